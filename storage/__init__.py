@@ -1,0 +1,5 @@
+"""All that touches disk: the cube, stored catalogs, and users' tables and logs."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

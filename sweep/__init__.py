@@ -1,0 +1,5 @@
+"""What to run and what it means: the specification, the run, statistics and figures."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
