@@ -1,0 +1,6 @@
+from ._connect import attach, connect
+from ._errors import ClusterError, SettingsError, TaskError
+from ._pool import Pool
+from ._settings import Settings
+
+__all__ = ["ClusterError", "Pool", "Settings", "SettingsError", "TaskError", "attach", "connect"]

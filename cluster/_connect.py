@@ -1,0 +1,73 @@
+"""From settings, or from a user's client, to a pool."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterator
+
+import dask.config
+from distributed import Client
+
+from ._errors import SettingsError
+from ._local import local_cluster
+from ._patience import Patience
+from ._pool import Pool, Watchdog
+from ._settings import Settings
+
+# Dask gives the three children levels of their own.
+_DASK_LOGGERS = (
+    "asyncio",
+    "bokeh",
+    "distributed",
+    "tornado",
+    "distributed.client",
+    "distributed.gc",
+    "tornado.application",
+)
+
+
+@contextlib.contextmanager
+def connect(settings: Settings, notify: Callable[[str], None]) -> Iterator[Pool]:
+    """Start or reach the cluster that ``settings`` describe; on leaving, stop what was started.
+
+    ``notify`` shows one line to the user, and may be called from any thread.
+    """
+    if unused := settings.unused():
+        notify(f"Ignored with cluster {settings.target}: {', '.join(unused)}")
+    with (
+        _dask_silenced(),
+        local_cluster(settings, notify) as (client, watchdog),
+        _pool(client, notify, watchdog) as pool,
+    ):
+        yield pool
+
+
+def attach(
+    client: Client, notify: Callable[[str], None]
+) -> contextlib.AbstractContextManager[Pool]:
+    """A pool on a user's client, which is left open and as it was found."""
+    if client.status != "running":
+        raise SettingsError(f"the Dask client is {client.status}, not running")
+    if client.asynchronous:
+        raise SettingsError("the Dask client is asynchronous; a blocking one is needed")
+    return _pool(client, notify, Patience(notify, grace=0, limit=float("inf")))
+
+
+@contextlib.contextmanager
+def _pool(client: Client, notify: Callable[[str], None], watchdog: Watchdog) -> Iterator[Pool]:
+    # Dask takes any large argument for a graph that grew by mistake.
+    with (
+        dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}),
+        contextlib.closing(Pool(client, notify, watchdog)) as pool,
+    ):
+        pool.open()
+        yield pool
+
+
+@contextlib.contextmanager
+def _dask_silenced() -> Iterator[None]:
+    """Dask logs a traceback for every mishap that the pool either absorbs or reports itself."""
+    with contextlib.ExitStack() as stack:
+        for logger in map(logging.getLogger, _DASK_LOGGERS):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        yield

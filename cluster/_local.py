@@ -1,0 +1,136 @@
+"""Workers on this machine: threads of the driver, or processes."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+import tempfile
+from collections.abc import Callable, Iterator
+from multiprocessing import resource_tracker
+from typing import Any
+
+import dask.config
+from dask.system import CPU_COUNT
+from distributed import Client, Nanny, Security, Worker
+from distributed.comm import inproc
+
+from ._errors import ClusterError, one_line
+from ._patience import Patience
+from ._pool import Watchdog
+from ._scheduler import LOOPBACK, PRIVATE_HTTP, close_promptly, own_scheduler
+from ._settings import Settings
+
+_CONFIG = {
+    "distributed.worker.http.routes": [],
+    # The sampling profiler takes the GIL a hundred times a second, for nobody to look at.
+    "distributed.worker.profile.enabled": False,
+    # Workers keep no results, so there is nothing to spill, and a paused one would never resume.
+    "distributed.worker.memory.target": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.pause": False,
+}
+
+
+@contextlib.contextmanager
+def local_cluster(
+    settings: Settings, notify: Callable[[str], None]
+) -> Iterator[tuple[Client, Watchdog]]:
+    """One worker inside the driver or, if ``settings.workers`` is given, that many processes."""
+    start = _processes if settings.workers else _threads
+    with dask.config.set(_CONFIG), start(settings, notify) as client:
+        yield client, Patience(notify, grace=15, limit=120)
+
+
+@contextlib.contextmanager
+def _threads(settings: Settings, notify: Callable[[str], None]) -> Iterator[Client]:
+    # In-process addresses only carry an IP as a label. Left alone, Dask finds one by opening a
+    # socket towards a public DNS server, and warns on a machine that has no route there.
+    inproc.global_manager._ip = inproc.global_manager._ip or LOOPBACK
+    security = Security(require_encryption=False)
+
+    async def start() -> None:
+        worker = Worker(
+            scheduler.address,
+            nthreads=settings.worker_threads(),
+            memory_limit=0,  # the process is the driver's, and not Dask's to police
+            protocol="inproc",
+            security=security,
+            dashboard_address=PRIVATE_HTTP,
+            local_directory=scratch,
+        )
+        stack.callback(close_promptly, client.loop, lambda: worker.close(executor_wait=False))
+        await worker
+
+    with contextlib.ExitStack() as stack:
+        scratch = stack.enter_context(_scratch_folder())
+        scheduler, client = stack.enter_context(
+            own_scheduler(settings.dashboard, notify, security, protocol="inproc")
+        )
+        _start_workers(client, start)
+        yield client
+
+
+@contextlib.contextmanager
+def _processes(settings: Settings, notify: Callable[[str], None]) -> Iterator[Client]:
+    security = Security.temporary()  # other users of this machine can reach loopback too
+    nannies: list[Nanny] = []
+
+    async def start() -> None:
+        # Ctrl-C reaches the whole process group, but is the driver's to handle. Workers inherit
+        # this thread's mask, which the start of the resource tracker would undo if it came later.
+        resource_tracker.ensure_running()
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        nannies.extend(
+            Nanny(
+                scheduler.address,
+                nthreads=settings.worker_threads(),
+                memory_limit=settings.memory_limit or 0,
+                host=LOOPBACK,
+                security=security,
+                dashboard_address=PRIVATE_HTTP,
+                local_directory=scratch,
+                silence_logs=logging.CRITICAL,
+            )
+            for _ in range(settings.workers or CPU_COUNT)
+        )
+        await asyncio.gather(*nannies)
+
+    async def stop() -> None:
+        await asyncio.gather(*map(_kill, nannies), return_exceptions=True)
+
+    with contextlib.ExitStack() as stack:
+        scratch = stack.enter_context(_scratch_folder())
+        scheduler, client = stack.enter_context(
+            own_scheduler(
+                settings.dashboard,
+                notify,
+                security,
+                protocol="tls",
+                host=LOOPBACK,
+                port=0,
+                allowed_failures=1,
+            )
+        )
+        stack.callback(close_promptly, client.loop, stop)
+        _start_workers(client, start)
+        yield client
+
+
+def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="cachesweep-", ignore_cleanup_errors=True)
+
+
+def _start_workers(client: Client, start: Callable[[], Any]) -> None:
+    try:
+        client.sync(start)
+    except (OSError, RuntimeError) as error:
+        cause = one_line(error.__cause__ or error)
+        raise ClusterError(f"a local worker cannot start: {cause}") from error
+
+
+async def _kill(nanny: Nanny) -> None:
+    """End a worker at once. It holds nothing of value, and would wait for its running tasks."""
+    nanny.close_gracefully()  # despite its name, this only tells the nanny not to restart it
+    if nanny.process and nanny.process.process:
+        await nanny.process.process.kill()
+    await nanny.close()

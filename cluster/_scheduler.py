@@ -1,0 +1,66 @@
+"""A Dask scheduler inside the driver, for the clusters that cachesweep starts itself."""
+
+import asyncio
+import contextlib
+import importlib.util
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import dask.config
+from distributed import Client, Scheduler, Security
+from distributed.utils import LoopRunner, sync
+
+from ._errors import ClusterError, SettingsError, one_line
+
+LOOPBACK = "127.0.0.1"
+PRIVATE_HTTP = f"{LOOPBACK}:0"  # Dask starts an HTTP server on every node, dashboard or not
+_DASHBOARD_PORT = 8787
+_CLOSE_SECONDS = 5
+
+
+@contextlib.contextmanager
+def own_scheduler(
+    dashboard: bool | int, notify: Callable[[str], None], security: Security, **options: Any
+) -> Iterator[tuple[Scheduler, Client]]:
+    """Run a scheduler on a thread of its own, with a client. ``options`` go to the scheduler."""
+    if dashboard and importlib.util.find_spec("bokeh") is None:
+        raise SettingsError("the dashboard needs Bokeh: pip install bokeh")
+    port = _DASHBOARD_PORT if dashboard is True else int(dashboard)
+
+    async def create() -> Scheduler:
+        return Scheduler(
+            dashboard=bool(dashboard),
+            dashboard_address=f"{LOOPBACK}:{port}",
+            security=security,
+            **options,
+        )
+
+    async def start() -> None:
+        await scheduler
+
+    with contextlib.ExitStack() as stack:
+        if not dashboard:
+            stack.enter_context(dask.config.set({"distributed.scheduler.http.routes": []}))
+        runner = LoopRunner()
+        runner.start()
+        stack.callback(runner.stop)
+        try:
+            scheduler = sync(runner.loop, create)
+            stack.callback(close_promptly, runner.loop, scheduler.close)
+            sync(runner.loop, start)
+        except (OSError, RuntimeError) as error:
+            cause = one_line(error.__cause__ or error)
+            raise ClusterError(f"the scheduler cannot start: {cause}") from error
+        client = Client(
+            scheduler.address, loop=runner.loop, security=security, set_as_default=False
+        )
+        stack.callback(client.close)
+        if dashboard:
+            notify(f"Dashboard: http://{LOOPBACK}:{scheduler.http_server.port}/status")
+        yield scheduler, client
+
+
+def close_promptly(loop: Any, close: Callable[[], Any]) -> None:
+    """Await ``close()`` on ``loop``, but never let a stuck peer hold up the exit."""
+    with contextlib.suppress(asyncio.TimeoutError):
+        sync(loop, close, callback_timeout=_CLOSE_SECONDS)

@@ -1,0 +1,135 @@
+"""The ``[cluster]`` table of a sweep file. Cheap to import: Dask is loaded only on demand."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field
+
+Backend = Literal["local", "slurm", "running"]
+
+_SMALLEST_MEMORY = 2**20
+_WALLTIME = re.compile(r"(\d+-)?\d+(:\d+){0,2}|infinite|unlimited", re.IGNORECASE)
+_SIZES = {"workers", "threads", "memory_limit"}
+_SLURM_ONLY = {
+    "partition",
+    "account",
+    "walltime",
+    "interface",
+    "scheduler_interface",
+    "prologue",
+    "directives",
+    "shared_folder",
+    "log_folder",
+}
+_TLS_FILES = {"tls_ca_file", "tls_cert", "tls_key"}
+_UNUSED: dict[Backend, set[str]] = {
+    "local": _SLURM_ONLY | _TLS_FILES,
+    "slurm": _TLS_FILES,
+    "running": _SLURM_ONLY | _SIZES | {"dashboard"},
+}
+
+
+def _no_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number, not true or false")
+    return value
+
+
+def _as_bytes(size: Any) -> int:
+    from dask.utils import parse_bytes
+
+    try:
+        count = parse_bytes(str(size))
+    except (ValueError, IndexError, OverflowError):
+        raise ValueError(f"{size!r} is not a size such as '4GiB'") from None
+    if count < _SMALLEST_MEMORY:
+        raise ValueError(f"{size!r} is less than 1 MiB; give a size with a unit, such as '4GiB'")
+    return count
+
+
+def _as_walltime(value: Any) -> str:
+    # TOML reads an unquoted 01:30:00 as a time of day, whose text is what SLURM expects.
+    if not _WALLTIME.fullmatch(text := str(value)):
+        raise ValueError(f"{text!r} is not a walltime; write MINUTES or [DAYS-]HH:MM:SS")
+    return text
+
+
+def _as_lines(value: Any) -> Any:
+    return value.splitlines() if isinstance(value, str) else value
+
+
+def _single_line(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError(f"expected one line of text, not {text!r}")
+    return text
+
+
+def _sbatch_option(text: str) -> str:
+    if not text.startswith("-"):
+        raise ValueError(f"{text!r} is not an option of sbatch, such as '--qos=low'")
+    return text
+
+
+def _port(dashboard: bool | int) -> bool | int:
+    if not isinstance(dashboard, bool) and not 1 <= dashboard <= 65535:
+        raise ValueError(f"expected true, false or a port from 1 to 65535, not {dashboard}")
+    return dashboard
+
+
+_Count = Annotated[int, Field(ge=1), BeforeValidator(_no_truth_value)]
+_Line = Annotated[str, AfterValidator(_single_line)]
+_Directive = Annotated[_Line, AfterValidator(_sbatch_option)]
+_Path = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
+
+
+class Settings(BaseModel):
+    """Where a sweep runs. ``docs/clusters.md`` describes every key."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    target: _Line = "local"
+    workers: _Count | None = Field(default=None, validation_alias=AliasChoices("workers", "jobs"))
+    threads: _Count | None = Field(default=None, validation_alias=AliasChoices("threads", "cores"))
+    memory_limit: Annotated[int, BeforeValidator(_as_bytes)] | None = Field(
+        default=None, validation_alias=AliasChoices("memory_limit", "memory")
+    )
+    dashboard: Annotated[bool | int, AfterValidator(_port)] = False
+
+    partition: _Line | None = None
+    account: _Line | None = None
+    walltime: Annotated[str, BeforeValidator(_as_walltime)] | None = None
+    interface: _Line | None = None
+    scheduler_interface: _Line | None = None
+    prologue: Annotated[tuple[str, ...], BeforeValidator(_as_lines)] = ()
+    directives: Annotated[tuple[_Directive, ...], BeforeValidator(_as_lines)] = ()
+    shared_folder: _Path | None = None
+    log_folder: _Path | None = None
+
+    tls_ca_file: _Path | None = None
+    tls_cert: _Path | None = None
+    tls_key: _Path | None = None
+
+    @property
+    def backend(self) -> Backend:
+        """What ``target`` stands for: an address and a scheduler file are both "running"."""
+        return self.target if self.target in ("local", "slurm") else "running"
+
+    def unused(self) -> list[str]:
+        """The keys that were given a value but mean nothing to this target."""
+        given = self.model_dump(exclude_defaults=True)
+        return [key for key in given if key in _UNUSED[self.backend]]
+
+    def worker_threads(self) -> int:
+        """The threads that one worker will have. A running cluster's are unknown: assume 1."""
+        if self.threads:
+            return self.threads
+        if self.backend == "local":
+            from dask.system import CPU_COUNT  # honours CPU affinity and cgroup quotas
+
+            return max(1, CPU_COUNT // (self.workers or 1))
+        if self.backend == "slurm":
+            import dask.config
+
+            return dask.config.get("jobqueue.slurm.cores", None) or 1
+        return 1
