@@ -1,0 +1,173 @@
+"""The scan kernels: a count and demand sums for each seed, interval of ranks and route.
+
+Both work a tile at a time: `WIDTH` words, whose bitmaps and demand stay in the first-level cache
+while every seed and route uses them. Each sum is added up in an order that depends on its
+interval alone, never on the other seeds, routes or exponents of the call.
+"""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ._compile import inlined, kernel
+from ._generator import ALL, DIGITS, WORD, draw_tile
+from ._routes import Routes, route_tile
+from ._series import fill_lines, fill_powers, is_straight
+from ._vectors import WIDTH, add_where, aligned, any_set, as_reals, filled, load, popcount, store
+from ._vectors import total as add_up
+
+TILE = WIDTH * WORD
+#: Tiles whose sums are gathered before they join an interval's, to keep rounding errors small.
+_TILES_PER_SUBTOTAL = 512
+#: For each binary digit of a bit's position, the positions in which it is 1.
+_POSITION_DIGITS = tuple(
+    np.uint64(sum(1 << bit for bit in range(WORD) if bit >> digit & 1)) for digit in range(6)
+)
+
+
+class Scratch(NamedTuple):
+    """A kernel's working memory."""
+
+    tile: np.ndarray
+    reached: np.ndarray
+    carried: np.ndarray
+
+    @classmethod
+    def allocate(cls, links: int, routes: Routes) -> Self:
+        rows = (links + DIGITS, len(routes) + 1, 1)
+        return cls(*(aligned((count, WIDTH), np.uint64) for count in rows))
+
+
+@inlined
+def _leave_out_beyond(objects: int, reached: np.ndarray) -> int:
+    """Keep all but a tile's first `objects` objects off every route. Return the words in use."""
+    if objects >= TILE:
+        store(reached, (0, 0), filled(0))
+        return WIDTH
+    store(reached, (0, 0), filled(ALL))
+    for word in range(objects // WORD):
+        reached[0, word] = 0
+    reached[0, objects // WORD] = ALL << np.uint64(objects % WORD)
+    return (objects + WORD - 1) // WORD
+
+
+@inlined
+def _masked_sum(carried: np.ndarray, words: int, values: np.ndarray, row: int, at: int) -> float:
+    """Add up the values of the carried objects. The bitmap itself is the vector mask."""
+    low = high = filled(0.0)
+    for word in range(words):
+        bits, first = carried[0, word], at + word * WORD
+        low = add_where(low, bits, load(values, (row, first)))
+        high = add_where(high, bits >> np.uint64(WIDTH), load(values, (row, first + WIDTH)))
+    return add_up(low + high)
+
+
+@inlined
+def _position_sums(bits: Any) -> Any:
+    """Add up the positions of each word's set bits, one binary digit of the positions at a time."""
+    sums = filled(0)
+    for digit in range(len(_POSITION_DIGITS)):
+        sums += popcount(bits & _POSITION_DIGITS[digit]) << digit
+    return sums
+
+
+@kernel
+def scan_zipf(
+    starts: np.ndarray,
+    stops: np.ndarray,
+    seeds: np.ndarray,
+    probabilities: np.ndarray,
+    chain: np.ndarray,
+    alphas: np.ndarray,
+    scratch: Scratch,
+    demand: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Fill `sums[interval, seed, route]` with the count, then the sum of each exponent's demand.
+
+    Far down the catalog, demand is a straight line across a word. There a word's sum follows from
+    its count and the sum of its positions, which all exponents share.
+    """
+    tile, reached, carried = scratch
+    straight = np.empty(len(alphas), np.bool_)
+    terms = np.empty(WORD)
+    subtotal = np.zeros((len(seeds), len(chain), 1 + len(alphas)))
+    for interval in range(len(starts)):
+        start, stop = starts[interval], stops[interval]
+        for first in range(start, stop, TILE):
+            words = _leave_out_beyond(stop - first, reached)
+            any_straight = False
+            for row in range(len(alphas)):
+                straight[row] = is_straight(alphas[row], first)
+                any_straight |= straight[row]
+                if straight[row]:
+                    fill_lines(alphas[row], first, terms, demand, row)
+                else:
+                    fill_powers(alphas[row], first + 1.0, 1.0, words * WORD, terms, demand, row)
+
+            for seed in range(len(seeds)):
+                draw_tile(seeds[seed], probabilities, first // WORD, tile)
+                for route in range(len(chain)):
+                    bits = route_tile(route, chain, tile, reached)
+                    count = add_up(popcount(bits))
+                    if count == 0:
+                        continue
+                    subtotal[seed, route, 0] += np.int64(count)
+                    store(carried, (0, 0), bits)
+                    counts = as_reals(popcount(bits))
+                    moments = as_reals(_position_sums(bits)) if any_straight else counts
+                    for row in range(len(alphas)):
+                        if straight[row]:
+                            heights, slopes = load(demand, (row, 0)), load(demand, (row, WIDTH))
+                            part = add_up(counts * heights + moments * slopes)
+                        else:
+                            part = _masked_sum(carried, words, demand, row, 0)
+                        subtotal[seed, route, 1 + row] += part
+
+            if first + TILE >= stop or ((first - start) // TILE + 1) % _TILES_PER_SUBTOTAL == 0:
+                _move(subtotal, sums, interval)
+
+
+@inlined
+def _move(subtotal: np.ndarray, sums: np.ndarray, interval: int) -> None:
+    for seed in range(subtotal.shape[0]):
+        for route in range(subtotal.shape[1]):
+            for column in range(subtotal.shape[2]):
+                sums[interval, seed, route, column] += subtotal[seed, route, column]
+                subtotal[seed, route, column] = 0
+
+
+@kernel
+def scan_values(
+    starts: np.ndarray,
+    stops: np.ndarray,
+    seeds: np.ndarray,
+    probabilities: np.ndarray,
+    chain: np.ndarray,
+    given: np.ndarray,
+    values: np.ndarray,
+    scratch: Scratch,
+    sums: np.ndarray,
+) -> None:
+    """Fill `sums[interval, seed, route, column]` with the sums of `values[column]`.
+
+    `values` and the bitmaps `given` begin at `starts[0]`, and are padded by a tile. Availability
+    is drawn if `given` has no rows.
+    """
+    tile, reached, carried = scratch
+    for interval in range(len(starts)):
+        for first in range(starts[interval], stops[interval], TILE):
+            words = _leave_out_beyond(stops[interval] - first, reached)
+            at = first - starts[0]
+            for link in range(len(given)):
+                store(tile, (link, 0), load(given, (link, at // WORD)))
+            for seed in range(len(seeds)):
+                if len(given) == 0:
+                    draw_tile(seeds[seed], probabilities, first // WORD, tile)
+                for route in range(len(chain)):
+                    bits = route_tile(route, chain, tile, reached)
+                    if any_set(bits):
+                        store(carried, (0, 0), bits)
+                        for column in range(len(values)):
+                            part = _masked_sum(carried, words, values, column, at)
+                            sums[interval, seed, route, column] += part
