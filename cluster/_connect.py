@@ -8,7 +8,6 @@ import dask.config
 from distributed import Client
 
 from ._errors import SettingsError
-from ._local import local_cluster
 from ._patience import Patience
 from ._pool import Pool, Watchdog
 from ._settings import Settings
@@ -33,9 +32,15 @@ def connect(settings: Settings, notify: Callable[[str], None]) -> Iterator[Pool]
     """
     if unused := settings.unused():
         notify(f"Ignored with cluster {settings.target}: {', '.join(unused)}")
+    if settings.backend == "local":
+        from ._local import local_cluster as start
+    elif settings.backend == "slurm":
+        from ._slurm import slurm_cluster as start
+    else:
+        from ._running import running_cluster as start
     with (
         _dask_silenced(),
-        local_cluster(settings, notify) as (client, watchdog),
+        start(settings, notify) as (client, watchdog),
         _pool(client, notify, watchdog) as pool,
     ):
         yield pool
@@ -49,7 +54,7 @@ def attach(
         raise SettingsError(f"the Dask client is {client.status}, not running")
     if client.asynchronous:
         raise SettingsError("the Dask client is asynchronous; a blocking one is needed")
-    return _pool(client, notify, Patience(notify, grace=0, limit=float("inf")))
+    return _pool(client, notify, Patience(notify))
 
 
 @contextlib.contextmanager

@@ -4,13 +4,11 @@ import asyncio
 import contextlib
 import logging
 import signal
-import tempfile
 from collections.abc import Callable, Iterator
 from multiprocessing import resource_tracker
 from typing import Any
 
 import dask.config
-from dask.system import CPU_COUNT
 from distributed import Client, Nanny, Security, Worker
 from distributed.comm import inproc
 
@@ -56,13 +54,11 @@ def _threads(settings: Settings, notify: Callable[[str], None]) -> Iterator[Clie
             protocol="inproc",
             security=security,
             dashboard_address=PRIVATE_HTTP,
-            local_directory=scratch,
         )
         stack.callback(close_promptly, client.loop, lambda: worker.close(executor_wait=False))
         await worker
 
     with contextlib.ExitStack() as stack:
-        scratch = stack.enter_context(_scratch_folder())
         scheduler, client = stack.enter_context(
             own_scheduler(settings.dashboard, notify, security, protocol="inproc")
         )
@@ -84,14 +80,13 @@ def _processes(settings: Settings, notify: Callable[[str], None]) -> Iterator[Cl
             Nanny(
                 scheduler.address,
                 nthreads=settings.worker_threads(),
-                memory_limit=settings.memory_limit or 0,
+                memory_limit=str(settings.memory_limit or 0),
                 host=LOOPBACK,
                 security=security,
                 dashboard_address=PRIVATE_HTTP,
-                local_directory=scratch,
                 silence_logs=logging.CRITICAL,
             )
-            for _ in range(settings.workers or CPU_COUNT)
+            for _ in range(settings.worker_count())
         )
         await asyncio.gather(*nannies)
 
@@ -99,7 +94,6 @@ def _processes(settings: Settings, notify: Callable[[str], None]) -> Iterator[Cl
         await asyncio.gather(*map(_kill, nannies), return_exceptions=True)
 
     with contextlib.ExitStack() as stack:
-        scratch = stack.enter_context(_scratch_folder())
         scheduler, client = stack.enter_context(
             own_scheduler(
                 settings.dashboard,
@@ -114,10 +108,6 @@ def _processes(settings: Settings, notify: Callable[[str], None]) -> Iterator[Cl
         stack.callback(close_promptly, client.loop, stop)
         _start_workers(client, start)
         yield client
-
-
-def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="cachesweep-", ignore_cleanup_errors=True)
 
 
 def _start_workers(client: Client, start: Callable[[], Any]) -> None:

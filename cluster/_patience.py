@@ -1,5 +1,6 @@
 """The watchdog of a cluster whose workers somebody else brings back."""
 
+import math
 import time
 from collections.abc import Callable
 
@@ -11,7 +12,9 @@ _REMINDER_SECONDS = 60.0
 class Patience:
     """Says that no worker is there, after ``grace`` seconds, and gives up after ``limit``."""
 
-    def __init__(self, notify: Callable[[str], None], *, grace: float, limit: float) -> None:
+    def __init__(
+        self, notify: Callable[[str], None], *, grace: float = 0, limit: float = math.inf
+    ) -> None:
         self._notify = notify
         self._grace = grace
         self._limit = limit

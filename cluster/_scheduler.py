@@ -1,8 +1,8 @@
 """A Dask scheduler inside the driver, for the clusters that cachesweep starts itself."""
 
-import asyncio
 import contextlib
 import importlib.util
+import tempfile
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -16,6 +16,17 @@ LOOPBACK = "127.0.0.1"
 PRIVATE_HTTP = f"{LOOPBACK}:0"  # Dask starts an HTTP server on every node, dashboard or not
 _DASHBOARD_PORT = 8787
 _CLOSE_SECONDS = 5
+
+
+@contextlib.contextmanager
+def event_loop() -> Iterator[Any]:
+    """A Tornado loop on a thread of its own."""
+    runner = LoopRunner()
+    runner.start()
+    try:
+        yield runner.loop
+    finally:
+        runner.stop()
 
 
 @contextlib.contextmanager
@@ -39,21 +50,19 @@ def own_scheduler(
         await scheduler
 
     with contextlib.ExitStack() as stack:
+        scratch = tempfile.TemporaryDirectory(prefix="cachesweep-", ignore_cleanup_errors=True)
+        stack.enter_context(dask.config.set({"temporary-directory": stack.enter_context(scratch)}))
         if not dashboard:
             stack.enter_context(dask.config.set({"distributed.scheduler.http.routes": []}))
-        runner = LoopRunner()
-        runner.start()
-        stack.callback(runner.stop)
+        loop = stack.enter_context(event_loop())
         try:
-            scheduler = sync(runner.loop, create)
-            stack.callback(close_promptly, runner.loop, scheduler.close)
-            sync(runner.loop, start)
+            scheduler = sync(loop, create)
+            stack.callback(close_promptly, loop, scheduler.close)
+            sync(loop, start)
         except (OSError, RuntimeError) as error:
             cause = one_line(error.__cause__ or error)
             raise ClusterError(f"the scheduler cannot start: {cause}") from error
-        client = Client(
-            scheduler.address, loop=runner.loop, security=security, set_as_default=False
-        )
+        client = Client(scheduler.address, loop=loop, security=security, set_as_default=False)
         stack.callback(client.close)
         if dashboard:
             notify(f"Dashboard: http://{LOOPBACK}:{scheduler.http_server.port}/status")
@@ -62,5 +71,5 @@ def own_scheduler(
 
 def close_promptly(loop: Any, close: Callable[[], Any]) -> None:
     """Await ``close()`` on ``loop``, but never let a stuck peer hold up the exit."""
-    with contextlib.suppress(asyncio.TimeoutError):
+    with contextlib.suppress(TimeoutError):
         sync(loop, close, callback_timeout=_CLOSE_SECONDS)

@@ -8,6 +8,8 @@ from pydantic import AfterValidator, AliasChoices, BaseModel, BeforeValidator, C
 
 Backend = Literal["local", "slurm", "running"]
 
+ADDRESS = re.compile(r"(\w+://)?([\w.-]+|\[[\da-fA-F:.]+\]):(?P<port>\d+)")
+
 _SMALLEST_MEMORY = 2**20
 _WALLTIME = re.compile(r"(\d+-)?\d+(:\d+){0,2}|infinite|unlimited", re.IGNORECASE)
 _SIZES = {"workers", "threads", "memory_limit"}
@@ -65,6 +67,19 @@ def _single_line(text: str) -> str:
     return text
 
 
+def _target(text: str) -> str:
+    if address := ADDRESS.fullmatch(text):
+        known = 1 <= int(address["port"]) <= 65535
+    else:
+        is_path = "://" not in text and ("/" in text or text.endswith(".json"))
+        known = text in ("local", "slurm") or is_path or Path(text).is_file()
+    if not known:
+        raise ValueError(
+            f"{text!r} is not local, slurm, an address such as tcp://HOST:8786, or a scheduler file"
+        )
+    return text
+
+
 def _sbatch_option(text: str) -> str:
     if not text.startswith("-"):
         raise ValueError(f"{text!r} is not an option of sbatch, such as '--qos=low'")
@@ -88,7 +103,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    target: _Line = "local"
+    target: Annotated[_Line, AfterValidator(_target)] = "local"
     workers: _Count | None = Field(default=None, validation_alias=AliasChoices("workers", "jobs"))
     threads: _Count | None = Field(default=None, validation_alias=AliasChoices("threads", "cores"))
     memory_limit: Annotated[int, BeforeValidator(_as_bytes)] | None = Field(
@@ -120,16 +135,29 @@ class Settings(BaseModel):
         given = self.model_dump(exclude_defaults=True)
         return [key for key in given if key in _UNUSED[self.backend]]
 
+    def worker_count(self) -> int:
+        """The number of workers to start."""
+        count = self.workers or 1
+        return min(count, _usable_cores()) if self._is_trial() else count
+
     def worker_threads(self) -> int:
         """The threads that one worker will have. A running cluster's are unknown: assume 1."""
-        if self.threads:
-            return self.threads
         if self.backend == "local":
-            from dask.system import CPU_COUNT  # honours CPU affinity and cgroup quotas
-
-            return max(1, CPU_COUNT // (self.workers or 1))
+            share = max(1, _usable_cores() // self.worker_count())
+            threads = self.threads or share
+            return min(threads, share) if self._is_trial() else threads
         if self.backend == "slurm":
             import dask.config
 
-            return dask.config.get("jobqueue.slurm.cores", None) or 1
-        return 1
+            return self.threads or dask.config.get("jobqueue.slurm.cores", None) or 1
+        return self.threads or 1
+
+    def _is_trial(self) -> bool:
+        """Whether SLURM settings are being tried on this machine, which their sizes would swamp."""
+        return self.backend == "local" and not _SLURM_ONLY.isdisjoint(self.unused())
+
+
+def _usable_cores() -> int:
+    from dask.system import CPU_COUNT  # honours CPU affinity and cgroup quotas
+
+    return CPU_COUNT
