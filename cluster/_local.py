@@ -13,6 +13,7 @@ from distributed import Client, Nanny, Security, Worker
 from distributed.comm import inproc
 
 from ._errors import ClusterError, one_line
+from ._interrupts import interrupts_deferred
 from ._patience import Patience
 from ._pool import Watchdog
 from ._scheduler import LOOPBACK, PRIVATE_HTTP, close_promptly, own_scheduler
@@ -112,7 +113,8 @@ def _processes(settings: Settings, notify: Callable[[str], None]) -> Iterator[Cl
 
 def _start_workers(client: Client, start: Callable[[], Any]) -> None:
     try:
-        client.sync(start)
+        with interrupts_deferred():
+            client.sync(start)
     except (OSError, RuntimeError) as error:
         cause = one_line(error.__cause__ or error)
         raise ClusterError(f"a local worker cannot start: {cause}") from error

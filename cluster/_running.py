@@ -11,6 +11,7 @@ from distributed.comm.core import connect
 from distributed.utils import sync
 
 from ._errors import ClusterError, SettingsError, one_line
+from ._interrupts import interrupts_deferred
 from ._patience import Patience
 from ._pool import Watchdog
 from ._scheduler import event_loop
@@ -29,14 +30,18 @@ def running_cluster(
     security = _security(settings)
     if "://" not in address:
         address = f"{'tls' if security.require_encryption else 'tcp'}://{address}"
-    with event_loop() as loop:
+    with contextlib.ExitStack() as stack:
+        loop = stack.enter_context(event_loop())
         _reach(loop, address, _connection_args(address, security))
-        client = Client(address, loop=loop, security=security, set_as_default=False)
-        try:
-            yield client, Patience(notify)
-        finally:
-            with contextlib.suppress(TimeoutError):
-                client.close(timeout=REACH_SECONDS)
+        with interrupts_deferred():
+            client = Client(address, loop=loop, security=security, set_as_default=False)
+            stack.callback(_disconnect, client)
+        yield client, Patience(notify)
+
+
+def _disconnect(client: Client) -> None:
+    with contextlib.suppress(TimeoutError):
+        client.close(timeout=REACH_SECONDS)
 
 
 def _read_scheduler_file(path: Path) -> str:

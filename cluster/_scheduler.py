@@ -11,6 +11,7 @@ from distributed import Client, Scheduler, Security
 from distributed.utils import LoopRunner, sync
 
 from ._errors import ClusterError, SettingsError, one_line
+from ._interrupts import interrupts_deferred
 
 LOOPBACK = "127.0.0.1"
 PRIVATE_HTTP = f"{LOOPBACK}:0"  # Dask starts an HTTP server on every node, dashboard or not
@@ -54,16 +55,17 @@ def own_scheduler(
         stack.enter_context(dask.config.set({"temporary-directory": stack.enter_context(scratch)}))
         if not dashboard:
             stack.enter_context(dask.config.set({"distributed.scheduler.http.routes": []}))
-        loop = stack.enter_context(event_loop())
-        try:
-            scheduler = sync(loop, create)
-            stack.callback(close_promptly, loop, scheduler.close)
-            sync(loop, start)
-        except (OSError, RuntimeError) as error:
-            cause = one_line(error.__cause__ or error)
-            raise ClusterError(f"the scheduler cannot start: {cause}") from error
-        client = Client(scheduler.address, loop=loop, security=security, set_as_default=False)
-        stack.callback(client.close)
+        with interrupts_deferred():
+            loop = stack.enter_context(event_loop())
+            try:
+                scheduler = sync(loop, create)
+                stack.callback(close_promptly, loop, scheduler.close)
+                sync(loop, start)
+            except (OSError, RuntimeError) as error:
+                cause = one_line(error.__cause__ or error)
+                raise ClusterError(f"the scheduler cannot start: {cause}") from error
+            client = Client(scheduler.address, loop=loop, security=security, set_as_default=False)
+            stack.callback(client.close)
         if dashboard:
             notify(f"Dashboard: http://{LOOPBACK}:{scheduler.http_server.port}/status")
         yield scheduler, client
