@@ -71,7 +71,7 @@ class Jobs(SchedulerPlugin):
         self._worker_names = (f"worker-{number}" for number in itertools.count(1))
         self._connected: dict[str, str] = {}  # address: name
         self._ever_connected: set[str] = set()
-        self._false_starts: list[str] = []  # since a new job last connected
+        self._false_starts: list[str] = []  # since a working job last came or went
         self._command_failures = 0
         self._waiting_notice = ("", 0.0)
         self._failure: Exception | None = None
@@ -141,7 +141,9 @@ class Jobs(SchedulerPlugin):
 
     def _record_end(self, job: _Job) -> None:
         ended = f"SLURM job {job.id} ended ({job.status.state})"
-        if job.worker in self._ever_connected or job.status.state in _TAKEN_AWAY:
+        if worked := job.worker in self._ever_connected:
+            self._false_starts = []
+        if worked or job.status.state in _TAKEN_AWAY:
             self._notify(f"{ended}; replacing it")
             self._news.set()
             return

@@ -84,6 +84,19 @@ def test_a_walltime_beyond_the_partition_shows_as_the_reason(slurm, notices):
         wait_until(lambda: "1 of 1 SLURM jobs waiting: PartitionTimeLimit" in notices, pool.collect)
 
 
+def test_a_refused_replacement_is_retried_but_not_for_ever(slurm, notices, monkeypatch):
+    monkeypatch.setattr(_jobs, "_FAILED_SUBMISSIONS", 2)
+    with cluster.connect(on_slurm(partition="urgent", directives=["--hold"]), notices) as pool:
+        slurm("scontrol", "update", "PartitionName=urgent", "State=DRAIN")
+        try:
+            slurm("scancel", *slurm.queue())
+            with pytest.raises(cluster.ClusterError, match=r"no job is left.*partition not avail"):
+                wait_until(pool.collect)
+        finally:
+            slurm("scontrol", "update", "PartitionName=urgent", "State=UP")
+    assert notices.matching("will be tried again")
+
+
 def test_a_preempted_job_is_replaced(slurm, notices):
     with cluster.connect(on_slurm(), notices) as pool:
         pool.submit("before", tasks.whereabouts)
@@ -94,17 +107,23 @@ def test_a_preempted_job_is_replaced(slurm, notices):
         assert drain(pool)["after"] != before
 
 
-def test_a_bad_node_does_not_end_a_run_that_has_worked(slurm, notices, tmp_path):
+def test_a_run_that_has_worked_bears_a_bad_node_but_not_a_lasting_fault(slurm, notices, tmp_path):
     broken = tmp_path / "broken"
-    prologue = [f"if rm {broken} 2>/dev/null; then echo stale file handle; exit 1; fi"]
+    prologue = [f"if [ -e {broken} ]; then echo stale file handle; exit 1; fi"]
     with cluster.connect(on_slurm(prologue=prologue), notices) as pool:
         pool.submit("before", tasks.square, 2)
         drain(pool)
         broken.touch()
         slurm("scancel", *slurm.queue())
         wait_until(lambda: notices.matching("connected: stale file handle"), pool.collect)
+        broken.unlink()
         pool.submit("after", tasks.square, 3)
         assert drain(pool) == {"after": 9}
+
+        broken.touch()
+        slurm("scancel", *slurm.queue())
+        with pytest.raises(cluster.ClusterError, match="stale file handle"):
+            wait_until(pool.collect)
 
 
 @pytest.mark.parametrize("name", ["""it's "100%j" $HOME #1; `id`""", "back\\slash %j"])
