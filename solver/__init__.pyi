@@ -3,8 +3,8 @@ from ._generator import GENERATOR
 from ._measured import Field, Measured
 from ._placement import Placement, placement
 from ._routes import Routes
-from ._solve import GIGABYTE, Grid, Results, solve
-from ._source import Profile, Source, Summary
+from ._solve import Grid, Results, solve
+from ._source import GIGABYTE, Profile, Source, Summary
 from ._zipf import Zipf
 
 __all__ = [

@@ -115,14 +115,17 @@ class Measured:
             size = self.table.shard("size", shard)[which]
             fits = size <= self.size_limit
             values[Column.COUNT], values[Column.SIZE] = fits, size * fits
-            values[Column.REQUESTS], values[Column.OVERSIZE_REQUESTS] = demand * fits, demand * ~fits
+            values[Column.REQUESTS], values[Column.OVERSIZE_REQUESTS] = (
+                demand * fits,
+                demand * ~fits,
+            )
             values[Column.TRAFFIC] = values[Column.REQUESTS] * size
             values[Column.OVERSIZE_TRAFFIC] = values[Column.OVERSIZE_REQUESTS] * size
             values[Column.ALL_TRAFFIC] = demand * size
         return demand, padded
 
     def _given(self, shard: int, span: slice) -> np.ndarray:
-        """Pack the table's links into bitmaps by link and word. There are none if links are drawn."""
+        """Pack the table's links into bitmaps by link and word: none, if links are drawn."""
         if not self.link_bits:
             return np.empty((0, 0), np.uint64)
         masks = self.table.shard("links", shard)[span]

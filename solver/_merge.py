@@ -15,7 +15,7 @@ from ._routes import Routes
 from ._select import Items, Progress, narrow
 from ._source import Column, Profile, Summary
 
-#: Designs times links that are narrowed together, and sums that one rescan returns. They bound memory.
+#: Bounds on memory: designs times links that are narrowed together, and one rescan's sums.
 _WINDOWS_AT_ONCE = 2048
 _SUMS_AT_ONCE = 2**20
 #: A route's index above a rank makes one number by which items are sorted.
@@ -99,7 +99,9 @@ def find_cuts(scenario: Scenario, blocks: Intervals, summary: Summary, designs: 
         _descend(scenario, top, designs[first : first + step])
         for first in range(0, len(designs.budgets), step)
     ]
-    return Cuts(*(np.concatenate([getattr(p, field.name) for p in parts]) for field in fields(Cuts)))
+    return Cuts(
+        *(np.concatenate([getattr(p, field.name) for p in parts]) for field in fields(Cuts))
+    )
 
 
 def _descend(scenario: Scenario, level: _Level, designs: Designs) -> Cuts:

@@ -1,6 +1,7 @@
 """Routing: each object goes over the cheapest link that reaches it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -25,24 +26,28 @@ class Routes:
 
     #: Each route's link, and the bit mask of the links preferred to it.
     keys: tuple[tuple[int, int], ...]
-    #: By route: its link, and 1 + the index of a route that ends the preferred set (0 for none).
-    chain: np.ndarray
 
     @classmethod
     def under(cls, prices: np.ndarray) -> Self:
         """Collect the routes of `prices`, given by price list and link."""
-        previous_of: dict[tuple[int, int], int] = {}
-        number_of: dict[tuple[int, int], int] = {}
-        for order in np.unique(price_order(prices), axis=0):
-            previous = 0
-            for key in _keys(order):
-                previous_of.setdefault(key, previous)
-                previous = number_of.setdefault(key, len(number_of) + 1)
-        chain = np.array([(link, previous) for (link, _), previous in previous_of.items()])
-        return cls(tuple(previous_of), chain)
+        orders = np.unique(price_order(prices), axis=0)
+        return cls(tuple(dict.fromkeys(key for order in orders for key in _keys(order))))
+
+    @cached_property
+    def chain(self) -> np.ndarray:
+        """By route: its link, and 1 + the index of a route that ends the preferred set, or 0."""
+        ending = {0: 0}
+        for number, (link, preferred) in enumerate(self.keys, start=1):
+            ending.setdefault(preferred | 1 << link, number)
+        return np.array([(link, ending[preferred]) for link, preferred in self.keys])
 
     def __len__(self) -> int:
         return len(self.keys)
+
+    def serve(self, prices: np.ndarray) -> np.ndarray:
+        """Tell for each price list whether all of its routes are among these."""
+        orders, order_of_list = np.unique(price_order(prices), axis=0, return_inverse=True)
+        return np.array([set(_keys(order)) <= set(self.keys) for order in orders])[order_of_list]
 
     def of(self, prices: np.ndarray) -> np.ndarray:
         """Return the index of each link's route, by price list and link."""

@@ -18,7 +18,13 @@ _VARIANCE = (WORD**2 - 1) / 12  # Of a position in a word.
 
 @inlined
 def fill_powers(
-    alpha: float, first: float, step: float, count: int, terms: np.ndarray, out: np.ndarray, row: int
+    alpha: float,
+    first: float,
+    step: float,
+    count: int,
+    terms: np.ndarray,
+    out: np.ndarray,
+    row: int,
 ) -> None:
     """Write `(first + i * step) ** -alpha` to `out[row, i]`, for a whole number of vectors.
 

@@ -8,9 +8,8 @@ import numpy as np
 from ._blocks import blocks_of
 from ._merge import Cuts, Designs, Scenario, find_cuts
 from ._routes import Routes
-from ._source import Column, Source, Summary
+from ._source import GIGABYTE, Column, Source, Summary
 
-GIGABYTE = 1e9
 MIN_COST, MAX_HIT = 0, 1
 
 #: Arrays by the cube's variable names, with all of the cube's dimensions in the cube's order.
@@ -122,7 +121,13 @@ def _insert(
     after_budget = min(after_gamma + 1, cells.ndim)
 
     def interleaved(own: tuple, profile: int, seed: int) -> tuple:
-        return (*own[:after_gamma], profile, *own[after_gamma:after_budget], seed, *own[after_budget:])
+        return (
+            *own[:after_gamma],
+            profile,
+            *own[after_gamma:after_budget],
+            seed,
+            *own[after_budget:],
+        )
 
     if name not in results:
         results[name] = np.empty(interleaved(cells.shape, *counts), cells.dtype)

@@ -10,6 +10,9 @@ import numpy as np
 from ._blocks import Intervals
 from ._routes import Routes
 
+#: Prices are per this many bytes, where objects have sizes.
+GIGABYTE = 1e9
+
 
 class Column(IntEnum):
     """What is added up over objects. Catalogs without sizes have only the first two."""

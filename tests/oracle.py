@@ -1,4 +1,4 @@
-"""The model as plainly as it can be written: exact arithmetic, one object at a time, a full sort."""
+"""The model at its plainest: exact arithmetic, one object at a time, a full sort."""
 
 from dataclasses import dataclass
 from decimal import Context, Decimal, localcontext
