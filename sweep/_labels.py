@@ -1,0 +1,49 @@
+"""How a cube's axes and values are spelt, in tables and figures alike."""
+
+import math
+
+import xarray as xr
+
+from ._axes import show_bytes
+
+CELL_AXES = ("gamma", "alpha", "c_tot")
+
+
+def is_sized(cube: xr.Dataset) -> bool:
+    return cube["c_tot"].attrs.get("units") == "bytes"
+
+
+def hit_ratio_name(cube: xr.Dataset) -> str:
+    """Name the ratio that MAX-HIT maximises."""
+    return "byte hit ratio" if is_sized(cube) else "hit ratio"
+
+
+def show_number(value: float, digits: int = 4) -> str:
+    """Round to some digits, but spell out large whole numbers."""
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
+
+
+def show_cache(cube: xr.Dataset, amount: float) -> str:
+    """Write an amount of cache, in the cube's unit."""
+    return show_bytes(amount) if is_sized(cube) else show_number(amount, 3)
+
+
+def show_value(cube: xr.Dataset, axis: str, value: float) -> str:
+    """Write a value of an axis."""
+    if axis == "c_tot":
+        return show_bytes(value) if is_sized(cube) else f"{value:,.0f}"
+    return f"{value:.6g}" if value < 1e6 else show_number(value)
+
+
+def show_percent(share: float, margin: float = math.nan) -> str:
+    """Write a share with the half-width of its interval, if it has one."""
+    return f"{share:.1%}" if math.isnan(margin) else f"{share:.1%} ± {margin:.1%}"
+
+
+def show_seeds(summary: xr.Dataset) -> str:
+    """Say what the figures of a summary rest on."""
+    fewest, most = int(summary["seeds"].min()), int(summary["seeds"].max())
+    count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+    if most < 2:
+        return "one scenario, so no intervals"
+    return f"means over {count} seeds, with {summary.attrs['confidence'] * 100:g}% intervals"

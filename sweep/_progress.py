@@ -1,0 +1,73 @@
+"""Messages and progress on standard error: a bar on a terminal, occasional lines in a log."""
+
+import time
+from collections.abc import Generator
+from contextlib import contextmanager, nullcontext
+
+import rich.progress
+from rich.console import Console
+
+_FIRST_LINE_SECONDS, _LATER_LINE_SECONDS = 10, 300
+
+
+def show_duration(seconds: float) -> str:
+    """Write a rough length of time."""
+    for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"
+
+
+class Progress:
+    """What a run tells its user. Work is counted in the plan's estimated seconds."""
+
+    def __init__(self, *, quiet: bool = False) -> None:
+        self._console = Console(
+            stderr=True, quiet=quiet, markup=False, emoji=False, highlight=False
+        )
+        self._bar = rich.progress.Progress(
+            rich.progress.BarColumn(bar_width=30),
+            rich.progress.TextColumn("{task.description}"),
+            console=self._console,
+            transient=True,
+            redirect_stdout=False,
+            refresh_per_second=4,
+        )
+        self._task = self._bar.add_task("", total=1)
+        self._work = self._work_done = 0.0
+        self._cells = self._cells_done = 0
+        #: The time and the work done when the first task ended: queues and compilers come before.
+        self._first: tuple[float, float] | None = None
+        self._next_line, self._pause = 0.0, _FIRST_LINE_SECONDS
+
+    def notify(self, message: str) -> None:
+        self._console.print(message, soft_wrap=True)
+
+    @contextmanager
+    def tracking(self, work: float, cells: int) -> Generator[None]:
+        self._work, self._cells = work, cells
+        self._next_line = time.monotonic() + self._pause
+        self.refresh()
+        with self._bar if self._console.is_interactive else nullcontext():
+            yield
+
+    def skip(self, work: float) -> None:
+        """Leave out work that an earlier run did."""
+        self._work -= work
+
+    def advance(self, work: float, cells: int) -> None:
+        self._work_done += work
+        self._cells_done += cells
+        self._first = self._first or (time.monotonic(), self._work_done)
+
+    def refresh(self) -> None:
+        now, share = time.monotonic(), min(self._work_done / self._work, 1)
+        text = f"{int(share * 100)}% of the work, {self._cells_done:,} of {self._cells:,} cells"
+        if self._first and self._work_done > self._first[1]:
+            rate = (self._work_done - self._first[1]) / (now - self._first[0])
+            text += f", about {show_duration((self._work - self._work_done) / rate)} left"
+        self._bar.update(self._task, completed=share, description=text)
+        if now >= self._next_line and not self._console.is_interactive:
+            self.notify(text)
+            self._pause = min(2 * self._pause, _LATER_LINE_SECONDS)
+            self._next_line = now + self._pause
