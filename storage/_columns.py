@@ -8,7 +8,7 @@ from typing import NoReturn
 from ._errors import InputError
 from ._table import Column, Table
 from ._table_options import TableOptions
-from ._vocabulary import INCIDENTAL_NAMES, NO, USUAL_NAMES, YES
+from ._vocabulary import INCIDENTAL_NAMES, NO, USUAL_NAMES, YES, kind_of
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def assign_roles(table: Table, options: TableOptions, links: Collection[str] | N
         free.take_given(name, "--ignore-column")
     free.take([column for column in free.columns if _is_index(table, column)])
 
-    link_list = free.take_named("links", "--ignore-column")
+    link_list = free.take_named("links", "--ignore-column") or _list_of(links or (), free)
     flags = [] if link_list else free.take(_named_flags(free.columns, links or ()))
     object = object or free.take_named("object", "--object-column")
     if not options.requests:
@@ -49,12 +49,14 @@ def assign_roles(table: Table, options: TableOptions, links: Collection[str] | N
     if not link_list:
         flags += free.take(_unnamed_flags(free, flags, links))
 
-    if demand is None and size is None and _is_trace(table, free.columns, object, options):
+    if demand is None and _is_trace(free, object, size, options):
         _, object, size = table.columns
         free.take(table.columns)
     object = object or free.take([_only_possible_object(free, demand)])[0]
     if demand is None and not options.requests:
         demand = _only_possible_demand(free, object)
+        if demand is None and not table.is_log:
+            _require_plausible_requests(free, object, size)
     if options.object_column is None:
         _require_plausible_ids(free, object)
     if object.is_float:
@@ -111,6 +113,16 @@ class _FreeColumns:
         raise InputError(f"{self.table.name}: {doubt}. The columns are {columns}. Give {remedy}")
 
 
+def _list_of(links: Collection[str], free: _FreeColumns) -> Column | None:
+    """Take a column that lists the user's links under a name of its own, such as `peers`."""
+    names = {link.casefold() for link in links}
+    for column in free.columns:
+        listed = [cell.split("|")[0].strip().casefold() in names for cell in column.sample]
+        if column.kind == "text" and 2 * sum(listed) > len(listed):
+            return free.take([column])[0]
+    return None
+
+
 def _named_flags(columns: Sequence[Column], links: Collection[str]) -> list[Column]:
     names = {link.casefold() for link in links}
     return [column for column in columns if column.name.casefold() in names]
@@ -123,6 +135,9 @@ def _unnamed_flags(
     flags = [column for column in free.columns if column.name and _is_flag(column)]
     if len(flags) + len(named) < 2:
         return []
+    if links is None and any("" in flag.sample for flag in flags):
+        # Where a blank means no, a link may have no mark in the first rows.
+        return [c for c in free.columns if c in flags or (c.name and not any(c.sample))]
     if links is not None and flags:
         free.refuse(
             f"the 0/1 column {flags[0]} is an unknown link; the links are {', '.join(links)}",
@@ -132,25 +147,34 @@ def _unnamed_flags(
 
 
 def _is_flag(column: Column) -> bool:
-    """Allow for a few bad values, which are then refused with their line."""
-    cells = [cell.lower() for cell in column.sample if cell]
+    """Allow for a few bad values, which are then refused with their line, and for a total."""
+    rows = (
+        column.sample[:-1] if len(column.sample) > 2 and any(column.sample[:-1]) else column.sample
+    )
+    cells = [cell.lower() for cell in rows if cell]
     return sum(cell in YES + NO for cell in cells) > 0.9 * len(cells)
 
 
 def _is_trace(
-    table: Table, free: Sequence[Column], object: Column | None, options: TableOptions
+    free: _FreeColumns, object: Column | None, given_size: Column | None, options: TableOptions
 ) -> bool:
     """Recognise headerless `time id size`, but not `rank id count` or `hour id count`."""
-    if len(table.columns) != 3 or any(column.name for column in table.columns):
+    columns = free.table.columns
+    if len(columns) != 3 or any(column.name for column in columns):
         return False
-    time, ids, size = table.columns
-    if object not in (None, ids) or size not in free or size.kind != "number":
+    time, ids, size = columns
+    if object not in (None, ids) or size.kind != "number":
+        return False
+    if not (given_size is size if given_size else size in free.columns):
         return False
     if options.requests:
         return time.kind != "text"
     is_clock = _is_epoch(time) or (time.kind == "time" and ":" in time.sample[0])
-    if not is_clock and not _ascends(time):
+    # A busy trace can stay in its second 0 for all of the sample.
+    if not (is_clock or _ascends(time) or set(time.sample) == {"0"}):
         return False
+    if given_size:
+        return True
     pairs = list(zip(ids.sample, size.sample, strict=True))
     repeats = len(pairs) - len(set(ids.sample))
     if repeats == 0:
@@ -177,10 +201,15 @@ def _only_possible_demand(free: _FreeColumns, object: Column) -> Column | None:
     others = [c for c in free.columns if c.kind != "empty"]
     numbers = [column for column in others if column.kind == "number"]
     possible = [c for c in numbers if not _is_incidental(c) and not c.plain_name.endswith("_id")]
-    repeats = len(set(object.sample)) < len(object.sample)
+    repeats = _repeats(object)
+    if repeats:
+        possible = [c for c in possible if not (c.position == 1 and _is_epoch(c) and _ascends(c))]
     if len(possible) == len(others) == 1:
         (column,) = possible
-        if not _is_epoch(column) and not (repeats and not column.name and _ascends(column)):
+        is_clock = _is_epoch(column) or (repeats and not column.name and _ascends(column))
+        # Short tables of counts such as 1, 2, 3 have those after the ids; a ranking, before.
+        is_rank = _is_row_number(column) and (column.position == 1 or len(column.sample) >= 10)
+        if not is_clock and not is_rank:
             return free.take(possible)[0]
     if len(others) > 1:
         possible = [column for column in possible if not (repeats and _is_flag(column))]
@@ -188,11 +217,27 @@ def _only_possible_demand(free: _FreeColumns, object: Column) -> Column | None:
     if len(free.table.columns) == 2 and free.columns and free.columns[0].kind == "empty":
         possible = free.columns
     if possible:
-        free.refuse(
-            f"cannot tell whether {' or '.join(map(str, possible))} holds the demand",
-            "--demand-column, or --requests if each row is one request",
-        )
+        _refuse_unclear_demand(free, possible)
     return None
+
+
+def _require_plausible_requests(free: _FreeColumns, object: Column, size: Column | None) -> None:
+    """Requests repeat their objects. Where none does, even an unlikely column may hold counts."""
+    if len(object.sample) < 2 or _repeats(object):
+        return
+    possible = [column for column in free.columns if _has_unit(column)]
+    if len(free.table.columns) == 2:
+        others = [size] if size else free.columns
+        possible += [c for c in others if c.kind == "number" and not _is_epoch(c)]
+    if possible:
+        _refuse_unclear_demand(free, possible)
+
+
+def _refuse_unclear_demand(free: _FreeColumns, possible: Sequence[Column]) -> NoReturn:
+    free.refuse(
+        f"cannot tell whether {' or '.join(map(str, possible))} holds the demand",
+        "--demand-column, or --requests if each row is one request",
+    )
 
 
 def _require_plausible_ids(free: _FreeColumns, object: Column) -> None:
@@ -205,6 +250,16 @@ def _require_plausible_ids(free: _FreeColumns, object: Column) -> None:
             f"{object} is the same in every row",
             "--object-column, or --format lines if each line is one id",
         )
+
+
+def _repeats(column: Column) -> bool:
+    return len(set(column.sample)) < len(column.sample)
+
+
+def _has_unit(column: Column) -> bool:
+    """Tell counts such as `12 views`."""
+    counts = [kind_of(cell.partition(" ")[0]) == "number" for cell in column.sample]
+    return column.kind == "text" and 2 * sum(counts) > len(counts)
 
 
 def _is_incidental(column: Column) -> bool:

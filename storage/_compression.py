@@ -6,8 +6,10 @@ import lzma
 import re
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from io import BufferedReader
 from pathlib import Path
+from typing import Any
 
 from ._errors import InputError
 
@@ -24,7 +26,11 @@ _SIGNATURES = {
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P|.{0,5}$)",
     "xz": rb"\xfd7zXZ",
 }
-_OPENERS = {None: open, "gzip": gzip.open, "zstd": zstd.open, "bzip2": bz2.open, "xz": lzma.open}
+_DECOMPRESSORS = {
+    "zstd": zstd.ZstdDecompressor,
+    "bzip2": bz2.BZ2Decompressor,
+    "xz": lzma.LZMADecompressor,
+}
 
 
 def compression_of(path: Path) -> str | None:
@@ -42,9 +48,8 @@ def read_blocks(path: Path) -> Iterator[bytes]:
     compression = compression_of(path)
     line = 1
     try:
-        with _OPENERS[compression](path, "rb") as file:
-            # `read1` hands over all that precedes a fault, which makes the line number true.
-            while block := file.read1(BLOCK):
+        with path.open("rb") as file:
+            for block in _blocks(file, compression):
                 if compression:
                     line += block.count(b"\n")
                 yield block
@@ -58,6 +63,33 @@ def read_blocks(path: Path) -> Iterator[bytes]:
         raise InputError(
             f"{path}, line {line} or before: the {compression} archive is damaged ({error})"
         ) from error
+
+
+def _blocks(file: BufferedReader, compression: str | None) -> Iterator[bytes]:
+    if compression in _DECOMPRESSORS:
+        return _streams(file, _DECOMPRESSORS[compression])
+    content = gzip.GzipFile(fileobj=file) if compression else file
+    # `read1` hands over all that precedes a fault, which makes the line number true.
+    return iter(lambda: content.read1(BLOCK), b"")
+
+
+def _streams(file: BufferedReader, new_decompressor: Callable[[], Any]) -> Iterator[bytes]:
+    """Decompress stream after stream, as parallel compressors write them.
+
+    `bz2.open` and `lzma.open` take a damaged stream after the first for the end of the file.
+    """
+    data = b""
+    while data := data or file.read(BLOCK):
+        if not (data := data.lstrip(b"\0")):
+            continue
+        stream = new_decompressor()
+        while not stream.eof:
+            if stream.needs_input and not (data := data or file.read(BLOCK)):
+                raise EOFError
+            if block := stream.decompress(data, BLOCK):
+                yield block
+            data = b""
+        data = stream.unused_data
 
 
 def read_start(path: Path, length: int) -> bytes:

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
@@ -65,6 +66,14 @@ def likely_encoding(blocks: Iterable[bytes]) -> str:
             bad += stray
             good += len(text) - len(text.encode("ascii", "ignore")) - stray
     return WINDOWS if bad > 10 * good else "utf-8"
+
+
+def require_western(start: bytes, path: Path, advice: str) -> None:
+    """Refuse another code page, in which whole words lie beyond ASCII, not the odd letter."""
+    words = list(re.finditer(rb"[\x80-\xff]{4,}", start))
+    if 2 * sum(len(word[0]) for word in words) > len(re.findall(rb"[\x80-\xff]", start)):
+        line = start.count(b"\n", 0, words[0].start()) + 1
+        raise InputError(f"{path}, line {line}: this is neither UTF-8 nor Windows-1252: {advice}")
 
 
 def decode(

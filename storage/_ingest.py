@@ -14,7 +14,7 @@ from ._format import holds, writing
 from ._ingest_report import IngestReport, report_on
 from ._ranking import group_objects, ranked_batches
 from ._sources import open_tables
-from ._sql import connect, memory_in_bytes
+from ._sql import can_name, connect, memory_in_bytes
 from ._table_options import DEFAULT_MEMORY_LIMIT, DecimalMark, TableOptions, TextFormat
 
 
@@ -99,13 +99,17 @@ def ingest(
         target = out.resolve()
         # The nearest folder that exists, so that bad input leaves no new folders behind.
         beside = next(folder for folder in target.parents if folder.exists())
+        if not can_name(beside):
+            raise InputError(f"cannot work in {str(beside)!a}: give --out a plainer path")
         with tempfile.TemporaryDirectory(prefix=".cachesweep-ingest-", dir=beside) as folder:
             scratch = Path(folder)
             with connect(memory, scratch / "spill") as connection:
                 tables, empty = open_tables(connection, source, options, known_links or (), scratch)
                 assigned = [(table, assign_roles(table, options, known_links)) for table in tables]
-                grouping = group_objects(connection, assigned, decimal, known_links)
-                batches = ranked_batches(connection, grouping.arrays)
+                grouping = group_objects(
+                    connection, assigned, decimal, known_links, memory, scratch
+                )
+                batches = ranked_batches(connection, grouping)
                 write_catalog(
                     scratch / "new", batches, grouping.objects, grouping.arrays, grouping.link_names
                 )

@@ -1,5 +1,6 @@
 """Turn the link names that tables use into bit masks."""
 
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
@@ -70,8 +71,8 @@ def find_links(
             found.update(spelling for (spelling,) in rows)
     if known is None:
         # Of `Cheap` and `cheap`, the later in sorted order names the link: the lower-case one.
-        usable = sorted(name for name in found if not set(name) & set(",;"))
-        names = {name.casefold(): name for name in usable}.values()
+        usable = sorted(name for name in found if not set(name) & set(',;"'))
+        names = {_folded(name): name for name in usable}.values()
     else:
         names = known
     spellings = {spelling: name for spelling in found if (name := _match(spelling, names))}
@@ -87,5 +88,9 @@ def find_links(
 def _match(spelling: str, names: Collection[str]) -> str | None:
     if spelling in names:
         return spelling
-    alike = [name for name in names if name.casefold() == spelling.casefold()]
+    alike = [name for name in names if _folded(name) == _folded(spelling)]
     return alike[0] if len(alike) == 1 else None
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()

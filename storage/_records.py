@@ -1,11 +1,15 @@
 """Split lines into cells, keeping the number of the line on which each record starts."""
 
-import csv
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 WHITE_SPACE = " "
-PADDING = " \t"
+LONGEST_ROW = 2**18
+
+_PADDING = " \t\n"
+# What follows an opening quote: the cell, in which quotes are doubled, and the closing quote.
+_QUOTED = re.compile(r'([^"]*(?:""[^"]*)*)"(?!") *')
 
 
 class Record(NamedTuple):
@@ -23,20 +27,57 @@ def split_records(
     """Yield every record, empty ones too, without the padding around its cells.
 
     A `delimiter` of None leaves each line whole. `WHITE_SPACE` splits at runs of spaces and tabs,
-    and like None gives quotes no meaning. Any other is read by the rules of CSV.
+    and like None gives quotes no meaning. Any other is read by the rules of CSV; unless `strict`,
+    a record that breaks them is split at every delimiter of its first line.
     """
-    if delimiter in (None, WHITE_SPACE):
-        for line, text in enumerate(lines, first_line):
-            text = text.strip(PADDING + "\n")
-            cells = [*filter(None, text.replace("\t", " ").split(" "))] if delimiter else [text]
-            yield Record(line, cells)
-        return
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    line = first_line
-    try:
-        for cells in reader:
-            yield Record(line, [cell.strip(PADDING) for cell in cells])
-            line = first_line + reader.line_num
-    except csv.Error as error:
-        if strict:
-            raise BadQuoting(line) from error
+    numbered = enumerate(lines, first_line)
+    for line, text in numbered:
+        if delimiter is None:
+            cells = [text]
+        elif delimiter == WHITE_SPACE:
+            cells = [*filter(None, text.replace("\t", " ").strip(_PADDING).split(" "))]
+        elif '"' not in text:
+            cells = text.split(delimiter)
+        elif (cells := _split_quoted(text, numbered, delimiter)) is None:
+            if strict:
+                raise BadQuoting(line)
+            cells = text.split(delimiter)
+        yield Record(line, [cell.strip(_PADDING) for cell in cells])
+
+
+def _split_quoted(text: str, more: Iterator[tuple[int, str]], delimiter: str) -> list[str] | None:
+    """Split the record that starts with the line `text`, or return None if its quoting is broken.
+
+    Python's `csv` either refuses padding after a closing quote, or accepts anything there.
+    """
+    cells, start = [], 0
+    while start <= len(text):
+        end = text.find(delimiter, start)
+        end = len(text) if end < 0 else end
+        cell = text[start:end]
+        if cell.lstrip(" ").startswith('"') and not _has_own_quote(text, start, delimiter):
+            inside = text.index('"', start) + 1
+            quoted = _QUOTED.match(text, inside)
+            while not quoted:
+                _, following = next(more, (0, ""))
+                if not following or len(text) > LONGEST_ROW:
+                    return None
+                text += following
+                quoted = _QUOTED.match(text, inside) if '"' in following else None
+            cell, end = quoted[1].replace('""', '"'), quoted.end()
+            if text[end : end + 1] not in (delimiter, "\n", ""):
+                return None
+            end += text[end:] == "\n"
+        cells.append(cell)
+        start = end + 1
+    return cells
+
+
+def _has_own_quote(text: str, start: int, delimiter: str) -> bool:
+    """Tell a cell such as `"Weird Al" Yankovic`: many programs write TSV without any quoting."""
+    if delimiter != "\t":
+        return False
+    quoted = _QUOTED.match(text, text.index('"', start) + 1)
+    if quoted is None:
+        return "\t" in text[start:]
+    return text[quoted.end() : quoted.end() + 1] not in ("\t", "\n", "")

@@ -11,7 +11,7 @@ from ._numbers import find_decimal_mark, number_sql
 from ._sql import Connection, literal, literals, one_row
 from ._table import Column, Table
 from ._table_options import DecimalMark
-from ._vocabulary import NO, TOTAL_LABELS, YES
+from ._vocabulary import NO, NOT_GIVEN, TOTAL_LABELS, YES
 
 MAX_BYTES = 2**53
 
@@ -107,17 +107,18 @@ class Rows:
 
     def _checks(self, links: Links) -> list[_Check]:
         roles, checks = self.roles, []
-        if not self.table.skips_unparsable:
+        if not self.table.is_log:
             checks.append(_Check("object IS NULL OR object = ''", f"{roles.object} has no id"))
         if roles.demand:
-            checks += self._number_checks("demand", roles.demand, "true")
+            checks += self._number_checks("demand", roles.demand, "true", "")
             missing = f"demand IS NULL AND coalesce({roles.demand.text}, '') = ''"
             checks.insert(1, _Check(missing, f"the demand in {roles.demand} is missing"))
         if roles.size:
-            is_given = f"trim({roles.size.text}) NOT IN ('', '-')"
-            checks += self._number_checks("size", roles.size, is_given)
+            is_given = f"lower(trim({roles.size.text})) NOT IN {literals(NOT_GIVEN)}"
+            advice = ": give sizes in bytes, or leave them out with --ignore-column"
+            checks += self._number_checks("size", roles.size, is_given, advice)
             checks += [
-                _Check("size <> floor(size)", "the size {} is not whole bytes", roles.size.text),
+                _Check("size <> floor(size)", "the size {} is not whole" + advice, roles.size.text),
                 _Check(f"size >= {MAX_BYTES}", "the size {} is too large", roles.size.text),
             ]
         for flag in roles.link_flags:
@@ -134,7 +135,7 @@ class Rows:
             ]
         return checks
 
-    def _number_checks(self, name: str, column: Column, is_given: str) -> list[_Check]:
+    def _number_checks(self, name: str, column: Column, is_given: str, advice: str) -> list[_Check]:
         checks, text = [], column.text
         if column.number is None:
             either = f"coalesce({number_sql(text, 'point')}, {number_sql(text, 'comma')})"
@@ -148,14 +149,14 @@ class Rows:
         no_number = f"if({name} IS NULL, {is_given}, NOT isfinite({name}))"
         return [
             *checks,
-            _Check(no_number, f"the {name} {{}} in {column} is not a number", text),
+            _Check(no_number, f"the {name} {{}} in {column} is not a number{advice}", text),
             _Check(f"{name} < 0", f"the {name} {{}} is negative", text),
         ]
 
     def _signs_of_editing(self) -> list[str]:
         """Return conditions for rows that the careful reading may tidy or leave out."""
         signs = [
-            "object < '!' OR suffix(object, ' ') OR suffix(object, chr(9))",
+            "object < '!' OR suffix(object, ' ') OR contains(object, chr(9))",
             "contains(object, chr(13)) OR prefix(object, chr(65279))",
         ]
         if self.roles.object.name:

@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,8 @@ def open_tables(
     scratch: Path,
 ) -> tuple[list[Table], list[str]]:
     """Return the tables that have rows, and the names of the files that have none."""
+    if isinstance(source, Iterator | set):
+        source = list(source)
     given = [source] if isinstance(source, str | os.PathLike) else source
     if not isinstance(given, list | tuple) or not all(
         isinstance(item, str | os.PathLike) for item in given
@@ -45,6 +47,12 @@ def open_tables(
             empty.append(str(path))
     if not tables:
         raise InputError(f"there are no rows in {', '.join(empty) or 'an empty list'}")
+    logs = {table.is_log: table.name for table in tables}
+    if len(logs) == 2:
+        raise InputError(
+            f"{logs[True]} is an access log, but {logs[False]} is not: leave it out, or give "
+            "--format log to skip and count its lines"
+        )
     return tables, empty
 
 

@@ -1,6 +1,7 @@
 """Talk to DuckDB: a bounded, offline connection, and users' text as SQL literals."""
 
 import glob
+import re
 from collections.abc import Generator, Iterable
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,13 @@ Connection = duckdb.DuckDBPyConnection
 # What one thread needs to group and sort without running out; fewer threads get by with less.
 _THREAD_MEMORY = 2**28
 _LEAST_MEMORY = 10**8
+_PARQUET_OPTIONS = (
+    "FORMAT parquet, COMPRESSION lz4, DICTIONARY_SIZE_LIMIT 0, ROW_GROUP_SIZE_BYTES '4MiB'"
+)
+
+
+class Unreadable(Exception):
+    """A query failed on its input."""
 
 
 def memory_in_bytes(limit: int | str) -> int:
@@ -60,10 +68,33 @@ def connect(memory: int, spill: Path) -> Generator[Connection]:
         raise
 
 
+@contextmanager
+def reading_input() -> Generator[None]:
+    """Raise `Unreadable` where a query fails for any reason but memory or an interrupt."""
+    try:
+        yield
+    except (duckdb.OutOfMemoryException, duckdb.InterruptException):
+        raise
+    except duckdb.Error as error:
+        raise Unreadable(error) from error
+
+
 def one_row(connection: Connection, query: str) -> tuple[Any, ...]:
     """Return the row of a query that always has exactly one."""
     (row,) = connection.execute(query).fetchall()
     return row
+
+
+def write_parquet(connection: Connection, query: str, path: Path, *options: str) -> None:
+    """Set a query's result aside on disk, where unlike in a table it takes none of the memory."""
+    connection.execute(
+        f"COPY ({query}) TO {literal(str(path))} ({', '.join([_PARQUET_OPTIONS, *options])})"
+    )
+
+
+def parquet_sql(paths: Iterable[Path]) -> str:
+    """Return SQL that reads Parquet files, and takes no columns from their folders' names."""
+    return f"read_parquet([{', '.join(map(file_literal, paths))}], hive_partitioning = false)"
 
 
 def literal(text: str) -> str:
@@ -77,11 +108,19 @@ def literals(texts: Iterable[str]) -> str:
     return f"[{', '.join(map(literal, texts))}]::VARCHAR[]"
 
 
+def can_name(path: Path) -> bool:
+    """Tell whether DuckDB can be given a path: it takes UTF-8, and splits patterns at `\\` too."""
+    parts = "".join(path.absolute().parts[1:])
+    return not re.search(r"[\ud800-\udfff]", parts) and not (
+        "\\" in parts and glob.escape(parts) != parts
+    )
+
+
 def file_literal(path: Path) -> str:
     """Quote a path, which DuckDB would otherwise take for a pattern or an address."""
     return literal(glob.escape(str(path.absolute())))
 
 
-def first_line(error: duckdb.Error) -> str:
+def first_line(error: Exception) -> str:
     """Return DuckDB's message without its advice, which is about SQL."""
     return str(error).partition("\n")[0]

@@ -49,6 +49,8 @@ class Table:
         What the report and the messages call it.
     relation
         SQL that can follow FROM.
+    most_rows
+        A bound on the number of rows.
     carefully
         None once the table is the careful one.
     unit
@@ -57,8 +59,8 @@ class Table:
         The format's own decimal mark, assumed where the numbers do not show another.
     is_sheet
         Whether it is text in rows and columns, which people edit: it may have padding and totals.
-    skips_unparsable
-        Whether a row without an id is counted and passed over, rather than refused.
+    is_log
+        Whether it is an access log, in which a row without an id is counted and passed over.
     skipped
         The number of rows left out so far, by reason.
     """
@@ -67,11 +69,12 @@ class Table:
     format: str
     columns: tuple[Column, ...]
     relation: str
+    most_rows: int
     carefully: Callable[[], "Table"] | None
     unit: Literal["line", "row"] = "line"
     decimal: DecimalMark | None = None
     is_sheet: bool = False
-    skips_unparsable: bool = False
+    is_log: bool = False
     skipped: Mapping[str, int] = field(default_factory=dict)
 
     def where(self, line: int) -> str:

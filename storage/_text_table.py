@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 from ._compression import compression_of
 from ._encoding import encoding_name
 from ._errors import InputError
-from ._records import WHITE_SPACE, BadQuoting, split_records
+from ._records import LONGEST_ROW, WHITE_SPACE, BadQuoting, split_records
 from ._sniff import LOG_LINE, Layout, sniff
 from ._sql import file_literal, literal
 from ._table import Column, Table
@@ -21,7 +22,7 @@ from ._table_options import TableOptions
 from ._text_file import TextFile, first_lines, prepare
 
 _EMPTY = "empty"
-_ABOVE_HEADER = "above the header"
+_ABOVE = "above the table"
 _REPEATED_HEADER = "repeating the header"
 _FORMAT_NAMES = {
     ",": "CSV",
@@ -31,34 +32,34 @@ _FORMAT_NAMES = {
     WHITE_SPACE: "columns between spaces",
     None: "one id a line",
 }
-_LONGEST_LINE = 2**20
 
 
 def open_text_table(
     path: Path, options: TableOptions, links: Collection[str], scratch: Path
 ) -> Table | None:
     """Open a text file, or return None if it has no rows. Any copies are named after `scratch`."""
-    lines = first_lines(path, options.encoding)
+    lines = first_lines(path, options)
     layout = sniff(path, lines, options, links)
     file = prepare(
         path, options.encoding, scratch.with_suffix(".utf8"), escape_bytes=layout.format == "log"
     )
     if not layout.sample:
         if any(line.strip(" \t\n,;") for line in islice(file.lines(), layout.first_line - 1, None)):
-            raise InputError(f"{path} has no rows in its first {len(lines)} lines: remove those")
+            raise InputError(f"{path} has no rows in its first lines: remove those")
         return None
 
-    above = layout.header.line - 1 if layout.header else 0
+    above = layout.header.line - 1 if layout.header else layout.first_line - 1
     quick = Table(
         name=str(path),
         format=_describe(layout, file, compression_of(path)),
         columns=_columns(path, layout),
         relation=_relation(layout, _scan_in_place(file, layout)),
+        most_rows=file.line_ends + 1,
         carefully=lambda: _tidied(quick, file, layout, scratch.with_suffix(".rows")),
         decimal="point" if layout.format == "jsonl" or layout.delimiter == "," else None,
         is_sheet=layout.format == "table",
-        skips_unparsable=layout.format == "log",
-        skipped={_ABOVE_HEADER: above, _EMPTY: file.empty_lines - lines[:above].count("\n")},
+        is_log=layout.format == "log",
+        skipped={_ABOVE: above, _EMPTY: file.empty_lines - lines[:above].count("\n")},
     )
     # Within quotes, a line end ends no row: lines could not be skipped or counted as rows are.
     is_quoted = file.has_quotes and layout.delimiter not in (None, WHITE_SPACE)
@@ -95,8 +96,8 @@ def _json_columns(path: Path, layout: Layout) -> tuple[Column, ...]:
     rows = []
     for (line,) in layout.sample:
         try:
-            rows.append(dict(_leaves(json.loads(line, parse_int=str, parse_float=str))))
-        except (ValueError, RecursionError):
+            rows.append(dict(_leaves(json.loads(line, parse_int=str, parse_float=Decimal))))
+        except (ValueError, ArithmeticError, RecursionError):
             continue  # The full read refuses it, with its line.
     columns = []
     for position, keys in enumerate(dict.fromkeys(key for row in rows for key in row if key), 1):
@@ -108,7 +109,8 @@ def _json_columns(path: Path, layout: Layout) -> tuple[Column, ...]:
             is_list = f"json_type(c0, {pointer}) = 'ARRAY'"
             text = f"if({is_list}, array_to_string({items}, '|'), {text})"
         sample = tuple("" if value is None else str(value) for value in values)
-        columns.append(Column(position, ".".join(keys), sample, text))
+        is_float = any(isinstance(value, Decimal) for value in values)
+        columns.append(Column(position, ".".join(keys), sample, text, is_float=is_float))
     if not columns:
         raise InputError(f"{path}, line 1: this is not a JSON object")
     return tuple(columns)
@@ -155,13 +157,13 @@ def _read_csv(
         f"delim = {literal(delimiter)}, quote = '{quote}', escape = '{quote}', "
         f"compression = '{compression or 'none'}', auto_detect = false, header = false, "
         "strict_mode = true, allow_quoted_nulls = false, hive_partitioning = false, "
-        f"max_line_size = {2 * _LONGEST_LINE}, buffer_size = {8 * _LONGEST_LINE})"
+        f"max_line_size = {8 * LONGEST_ROW}, buffer_size = {32 * LONGEST_ROW})"
     )
 
 
 def _tidied(quick: Table, file: TextFile, layout: Layout, copy: Path) -> Table:
     """Copy the rows into a CSV file that has nothing unusual in it, each with its line number."""
-    skipped = Counter({_ABOVE_HEADER: quick.skipped[_ABOVE_HEADER]})
+    skipped = Counter({_ABOVE: quick.skipped[_ABOVE]})
     with copy.open("w", encoding="utf-8", newline="") as out:
         csv.writer(out, lineterminator="\n").writerows(_tidy_rows(quick, file, layout, skipped))
     relation = _relation(layout, _read_csv(copy, None, ",", '"', layout, None))
@@ -185,8 +187,8 @@ def _tidy_rows(
                 cells = cells[:width]
             if cells == header:
                 skipped[_REPEATED_HEADER] += 1
-            elif layout.delimiter is None and len(cells[0]) > _LONGEST_LINE // 4:
-                if not table.skips_unparsable:
+            elif sum(map(len, cells)) > LONGEST_ROW:
+                if not table.is_log:
                     raise InputError(f"{table.where(line)}: the line is too long to be one row")
                 yield [line, ""]
             else:

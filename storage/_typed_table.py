@@ -5,13 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import duckdb
 import numpy as np
 import pandas as pd
 
 from ._compression import compression_of, read_blocks
 from ._errors import InputError
-from ._sql import Connection, file_literal, first_line
+from ._sql import Connection, Unreadable, can_name, first_line, one_row, parquet_sql, reading_input
 from ._table import Column, Table
 from ._vocabulary import USUAL_NAMES, plain_name
 
@@ -23,18 +22,18 @@ _SAMPLE_ROWS = 2000
 def open_parquet(connection: Connection, path: Path, scratch: Path) -> Table | None:
     """Open a Parquet file, or return None if it has no rows."""
     plain = path
-    if compression := compression_of(path):
+    compression = compression_of(path)
+    if compression or not can_name(path):
         plain = scratch.with_suffix(".parquet")
         with plain.open("wb") as file:
             file.writelines(read_blocks(path))
-    scan = f"read_parquet({file_literal(plain)}, hive_partitioning = false)"
+    scan = parquet_sql([plain])
+    format = f"Parquet, {compression}" if compression else "Parquet"
     try:
-        names = connection.sql(f"FROM {scan}").columns
-        format = f"Parquet, {compression}" if compression else "Parquet"
-        return _typed_table(connection, str(path), format, scan, names)
-    except (duckdb.OutOfMemoryException, duckdb.InterruptException):
-        raise
-    except duckdb.Error as error:
+        with reading_input():
+            names = connection.sql(f"FROM {scan}").columns
+            return _typed_table(connection, str(path), format, scan, names)
+    except Unreadable as error:
         raise InputError(
             f"{path}: the Parquet file is truncated or damaged ({first_line(error)})"
         ) from error
@@ -56,6 +55,8 @@ def _as_frame(source: Any) -> pd.DataFrame:
     try:
         if isinstance(source, Mapping) and not all(map(np.isscalar, source.values())):
             source = pd.DataFrame(dict(source))
+        elif isinstance(source, np.ndarray) and source.dtype.names:
+            source = pd.DataFrame(source)
         elif not isinstance(source, pd.DataFrame):
             if np.ndim(source) != 1 and not isinstance(source, Mapping):
                 raise ValueError("it is not a path, a table or a one-dimensional array")
@@ -74,7 +75,10 @@ def _as_frame(source: Any) -> pd.DataFrame:
 def _for_duckdb(column: pd.Series) -> pd.Series:
     """Spell out Python objects, whose common type DuckDB would guess from a sample."""
     if column.dtype.kind in "biuf":
-        return column.astype("float32") if column.dtype == "float16" else column
+        if isinstance(column.dtype, np.dtype):
+            native = column.dtype.newbyteorder("=")
+            return column.astype({"e": "float32", "g": "float64"}.get(native.char, native))
+        return column
     if column.dtype.kind == "M":
         column = column.astype(str)
     return pd.Series([_as_text(value) for value in column], dtype=object)
@@ -82,7 +86,7 @@ def _for_duckdb(column: pd.Series) -> pd.Series:
 
 def _as_text(value: Any) -> str | None:
     if isinstance(value, str):
-        return value
+        return value if value.isascii() else value.encode(errors="backslashreplace").decode()
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     if isinstance(value, list | tuple | set | frozenset | np.ndarray):
@@ -106,16 +110,22 @@ def _typed_table(
             name=names[i].strip(),
             sample=tuple(cell or "" for cell in samples[i]),
             text=texts[i],
-            number=f"c{i}::DOUBLE"
-            if type == "double" or type.endswith(("int", "integer"))
-            else None,
+            number=_number_sql(f"c{i}", type),
             is_float=type in ("float", "double"),
         )
         for i, type in enumerate(types)
     )
     numbered = f"(SELECT row_number() OVER () AS line, * FROM {relation})"
-    careful = Table(name, format, columns, numbered, None, unit="row", decimal="point")
+    (count,) = one_row(connection, f"SELECT count(*) FROM {relation}")
+    careful = Table(name, format, columns, numbered, count, None, unit="row", decimal="point")
     return replace(careful, relation=relation, carefully=lambda: careful)
+
+
+def _number_sql(column: str, type: str) -> str | None:
+    if type in ("float", "decimal"):
+        # By way of its digits, 0.1 becomes the double that it would be in a text file.
+        return f"{column}::VARCHAR::DOUBLE"
+    return f"{column}::DOUBLE" if type == "double" or type.endswith(("int", "integer")) else None
 
 
 def _text_sql(column: str, type: str) -> str:

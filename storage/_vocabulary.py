@@ -9,15 +9,16 @@ Kind = Literal["empty", "number", "time", "text"]
 
 
 def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
+    """Return the names in `text`, and `object_id` as `objectid` too, which is `objectId` folded."""
+    return frozenset(text.split() + text.replace("_", "").split())
 
 
 # A column called by the role's own name wins over the others.
 USUAL_NAMES = {
     "object": _words(
         "object objects object_id obj obj_id id key cache_key url uri path request_uri request_url "
-        "request_path cs_uri_stem page page_path item item_id content content_id video video_id "
-        "file filename file_name resource asset name title"
+        "request_path cs_uri_stem page page_path page_title item item_id content content_id video "
+        "video_id file filename file_name resource asset name title"
     ),
     "demand": _words(
         "demand count counts cnt n requests request_count num_requests n_requests total_requests "
@@ -28,14 +29,15 @@ USUAL_NAMES = {
         "size bytes size_bytes size_in_bytes object_size obj_size file_size filesize "
         "content_length response_size response_bytes body_bytes_sent bytes_sent sc_bytes"
     ),
-    "links": _words("links"),
+    "links": _words("links link_names available_links"),
 }
 TIME_NAMES = _words("time timestamp ts date datetime epoch unix_time time_ms timestamp_ms msec")
 # Columns that describe a request, and are neither what was asked for nor how often.
 INCIDENTAL_NAMES = TIME_NAMES | _words(
     "status status_code http_status sc_status response_code method port ttl rank index latency "
     "latency_ms duration duration_ms request_time response_time response_time_ms ip client "
-    "client_ip remote_addr user user_id client_id session_id request_id user_agent referer referrer"
+    "client_ip remote_addr user user_id client_id session_id request_id user_agent referer "
+    "referrer index_level_0 unnamed_0"
 )
 TOTAL_LABELS = tuple(
     label + colon
@@ -43,6 +45,7 @@ TOTAL_LABELS = tuple(
     for colon in ("", ":")
 )
 YES = ("1", "1.0", "true", "yes", "y", "x")
+NOT_GIVEN = ("", "-", "na", "n/a", "null")
 NO = ("0", "0.0", "false", "no", "n", "")
 
 _MISSING = re.compile(r"|-|n/?a|nan|null|none|-?inf(inity)?|#.*[!?]|#n/a", re.IGNORECASE)
