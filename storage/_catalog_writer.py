@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numcodecs
 import numpy as np
@@ -33,7 +34,9 @@ def write_catalog(
 ) -> None:
     """Store the arrays `names` of `objects` objects, which `batches` yields in rank order."""
     group = zarr.create_group(path, zarr_format=2)
-    arrays = {name: _ArrayWriter(group, path, name, objects) for name in names}
+    arrays: dict[ArrayName, _ArrayWriter] = {
+        name: _ArrayWriter(group, path, name, objects) for name in names
+    }
     requested, demand_sums, largest_size = 0, [], 0
     for shard in _shards(batches):
         for name, array in arrays.items():
@@ -75,7 +78,7 @@ class _ArrayWriter:
             attributes={"long_name": _LONG_NAMES[name]},
         )
         self.digest = hashlib.sha256()
-        self._compressor = array.compressors[0]
+        self._compressor: Any = array.compressors[0]
         self._name: ArrayName = name
         self._folder = path / name
         self._chunks = 0

@@ -133,11 +133,11 @@ def _unnamed_flags(
 ) -> list[Column]:
     """Several 0/1 columns are links. One alone is not: every object would have to be on it."""
     flags = [column for column in free.columns if column.name and _is_flag(column)]
+    if links is None and any({"", "x", "X"} & set(flag.sample) for flag in flags):
+        # Where a blank means no, a link may have no mark in the first rows.
+        flags = [c for c in free.columns if c in flags or (c.name and not any(c.sample))]
     if len(flags) + len(named) < 2:
         return []
-    if links is None and any("" in flag.sample for flag in flags):
-        # Where a blank means no, a link may have no mark in the first rows.
-        return [c for c in free.columns if c in flags or (c.name and not any(c.sample))]
     if links is not None and flags:
         free.refuse(
             f"the 0/1 column {flags[0]} is an unknown link; the links are {', '.join(links)}",
@@ -268,8 +268,8 @@ def _is_incidental(column: Column) -> bool:
 
 def _is_index(table: Table, column: Column) -> bool:
     """Tell the row labels that pandas and R save: integers in a first column without a name."""
-    is_first = column.position == 1 and len(table.columns) > 2
-    return is_first and not column.name and bool(table.columns[1].name) and column.kind == "number"
+    is_first = column.position == 1 and sum(bool(other.name) for other in table.columns) > 1
+    return is_first and not column.name and column.kind == "number"
 
 
 def _is_row_number(column: Column) -> bool:

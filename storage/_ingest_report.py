@@ -79,7 +79,8 @@ def report_on(catalog: Catalog, grouping: Grouping, empty_files: Sequence[str]) 
         ("sizes", _describe_sizes(catalog, grouping)),
         ("Zipf exponent", "none" if exponent is None else f"{exponent:.3f} (maximum likelihood)"),
     ]
-    if grouping.rows == catalog.objects > 1 and not any(s.roles.demand for s in grouping.sources):
+    may_hold_counts = not any(s.roles.demand or s.table.is_log for s in grouping.sources)
+    if may_hold_counts and grouping.rows == catalog.objects > 1:
         facts.append(("note", "no object repeats; if a column holds counts, give --demand-column"))
     return IngestReport(
         path=catalog.path,

@@ -64,14 +64,16 @@ def find_links(
 ) -> Links:
     """Collect the links that the relations in `tables` use. Unknown ones are left to the checks."""
     found: set[str] = set()
+    columns: set[str] = set()
     for relation, roles in tables:
         if roles.has_links:
             query = f"SELECT DISTINCT unnest({parts_sql(roles)}) FROM {relation}"
             rows = connection.execute(f"{query} LIMIT {_MOST_SPELLINGS}").fetchall()
+            columns.update(flag.name for flag in roles.link_flags)
             found.update(spelling for (spelling,) in rows)
     if known is None:
         # Of `Cheap` and `cheap`, the later in sorted order names the link: the lower-case one.
-        usable = sorted(name for name in found if not set(name) & set(',;"'))
+        usable = sorted(name for name in found if name in columns or not set(name) & set(',;"'))
         names = {_folded(name): name for name in usable}.values()
     else:
         names = known

@@ -121,7 +121,7 @@ def _group(
     if sized and total_size >= MAX_BYTES:
         raise InputError(f"the sizes add up to {total_size:,} bytes; the limit is 2**53 (8 PiB)")
 
-    is_stored = is_given | {"demand": True, "size": sized > 0}
+    is_stored: dict[ArrayName, bool] = {**is_given, "demand": True, "size": sized > 0}
     return Grouping(
         relation=relation,
         sources=sources,

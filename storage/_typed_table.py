@@ -58,7 +58,7 @@ def _as_frame(source: Any) -> pd.DataFrame:
         elif isinstance(source, np.ndarray) and source.dtype.names:
             source = pd.DataFrame(source)
         elif not isinstance(source, pd.DataFrame):
-            if np.ndim(source) != 1 and not isinstance(source, Mapping):
+            if not isinstance(source, Mapping) and np.ndim(source) != 1:
                 raise ValueError("it is not a path, a table or a one-dimensional array")
             source = pd.Series(source).to_frame("demand")
     except (TypeError, ValueError) as error:

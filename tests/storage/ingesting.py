@@ -1,0 +1,65 @@
+"""Ingest a file's content, and read the whole catalog back."""
+
+import tempfile
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from cachesweep import storage
+from cachesweep.storage._catalog import open_catalog
+from cachesweep.storage._ingest_report import IngestReport
+
+ROOT = Path(__file__).parents[2]
+
+
+class Ingested(NamedTuple):
+    """`demand` is in rank order. `size` and `links` are empty if the catalog has none."""
+
+    report: IngestReport
+    demand: dict[str, float]
+    size: dict[str, int]
+    links: dict[str, set[str]]
+
+
+def ingest_source(source, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        report = storage.ingest(source, Path(folder) / "catalog", **options)
+        catalog = open_catalog(report.path)
+        ids = catalog.read("object", 0, catalog.objects).tolist()
+
+        def by_id(name):
+            return dict(zip(ids, catalog.read(name, 0, catalog.objects).tolist(), strict=True))
+
+        links = {
+            id: {name for bit, name in enumerate(catalog.link_names) if mask >> bit & 1}
+            for id, mask in (by_id("links") if catalog.link_names else {}).items()
+        }
+        sizes = {} if catalog.largest_size is None else by_id("size")
+        return Ingested(report, by_id("demand"), sizes, links)
+
+
+def ingest_content(content, name="input", **options):
+    with tempfile.TemporaryDirectory() as folder:
+        return ingest_source(save(Path(folder) / name, content), **options)
+
+
+def refusal(content, name="input", **options):
+    """Return the message that refuses `content`, having checked that nothing is left behind."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = save(Path(folder) / name, content)
+        with pytest.raises(storage.InputError) as caught:
+            storage.ingest(path, Path(folder) / "new" / "catalog", **options)
+        assert list(Path(folder).iterdir()) == [path]
+        return str(caught.value).replace(str(path), "FILE")
+
+
+def save(path, content):
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def ranked(demand):
+    """Order ids and demands as a catalog does."""
+    return sorted(Counter(demand).items(), key=lambda item: (-item[1], item[0].encode()))
