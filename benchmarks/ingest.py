@@ -1,0 +1,120 @@
+"""Time `cachesweep ingest` against the bare DuckDB group-and-sort of the same request log.
+
+Each is a whole process under the same memory limit, on the full log and on a tenth of it. The
+full run needs about 10 GB of free disk and a few minutes. Exits 1 if a target is missed.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+REQUESTS = 10**8
+# With this many ranks per request, a Zipf law of exponent 0.8 asks for a fifth as many objects.
+RANKS_PER_REQUEST = 0.27
+MEMORY_LIMIT = "1GiB"
+
+MOST_PEAK_GIB = 2.0
+MOST_TIMES_BARE = 2.0
+# Ten times the input, with room for the sort's logarithm and for spilling to disk.
+MOST_GROWTH = 15.0
+
+GENERATE = """
+COPY (
+    SELECT 1700000000 + i // 1000 AS time, printf('/video/%012x', hash(rank) >> 16) AS object
+    FROM (
+        SELECT i, floor(pow(1 + hash(i) / pow(2, 64) * (pow({ranks}, 0.2) - 1), 5))::BIGINT AS rank
+        FROM range({requests}) AS t(i)
+    )
+) TO 'requests.csv'
+"""
+GROUP_AND_SORT = f"""
+SET memory_limit = '{MEMORY_LIMIT}';
+SET temp_directory = 'spill';
+SET preserve_insertion_order = false;
+COPY (
+    SELECT object, count(*) AS demand FROM read_csv('requests.csv', all_varchar = true)
+    GROUP BY object ORDER BY demand DESC, object
+) TO 'ranked.parquet'
+"""
+RANKED_TOTALS = "SELECT count(*), sum(demand) FROM 'ranked.parquet'"
+
+
+class Run(NamedTuple):
+    seconds: float
+    peak_gib: float
+    output: str
+
+
+def run(command: list[str], folder: Path) -> Run:
+    """Run a process to its end. This one stays small, since a child starts at its parent's peak."""
+    start = time.perf_counter()
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{command[0]} failed")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Run(time.perf_counter() - start, usage.ru_maxrss * unit / 2**30, output)
+
+
+def run_sql(query: str, folder: Path) -> Run:
+    program = (
+        "import duckdb, sys; duckdb.execute('SET enable_progress_bar = false'); "
+        "print(*duckdb.execute(sys.argv[1]).fetchone())"
+    )
+    return run([sys.executable, "-c", program, query], folder)
+
+
+def compare(requests: int, parent: Path | None) -> tuple[Run, Run]:
+    """Print and return the runs of bare DuckDB and of `cachesweep ingest` on a new log."""
+    with tempfile.TemporaryDirectory(dir=parent) as name:
+        folder = Path(name)
+        ranks = round(requests * RANKS_PER_REQUEST)
+        run_sql(GENERATE.format(requests=requests, ranks=ranks), folder)
+        bare = run_sql(GROUP_AND_SORT, folder)
+        cachesweep = str(Path(sys.executable).with_name("cachesweep"))
+        flags = ["--out", "catalog.zarr", "--memory-limit", MEMORY_LIMIT]
+        ours = run([cachesweep, "ingest", "requests.csv", *flags], folder)
+        objects, demand = map(int, run_sql(RANKED_TOTALS, folder).output.split())
+        megabytes = (folder / "requests.csv").stat().st_size / 1e6
+
+    said = " ".join(ours.output.split())
+    if f"objects {objects:,} total demand {demand:,} " not in said:
+        sys.exit(f"DuckDB found {objects:,} objects and {demand:,} requests, but:\n{ours.output}")
+    print(f"{requests:,} requests for {objects:,} objects, {megabytes:,.0f} MB of CSV")
+    for label, result in (("bare DuckDB", bare), ("cachesweep ingest", ours)):
+        print(f"  {label:<18}{result.seconds:7.1f} s{result.peak_gib:7.2f} GiB peak", flush=True)
+    return bare, ours
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--scale",
+        type=float,
+        default=1.0,
+        help="the share of 10^8 requests to use; start-up dominates small ones",
+    )
+    parser.add_argument("--folder", type=Path, help="where to work (default: the temporary folder)")
+    arguments = parser.parse_args()
+
+    requests = round(REQUESTS * arguments.scale)
+    _, tenth = compare(requests // 10, arguments.folder)
+    bare, full = compare(requests, arguments.folder)
+    figures = (
+        (f"peak in GiB with --memory-limit {MEMORY_LIMIT}", full.peak_gib, MOST_PEAK_GIB),
+        ("time over bare DuckDB's", full.seconds / bare.seconds, MOST_TIMES_BARE),
+        ("time over that of a tenth", full.seconds / tenth.seconds, MOST_GROWTH),
+    )
+    for label, figure, most in figures:
+        print(f"{label}: {figure:.2f} (at most {most:g}: {'met' if figure <= most else 'MISSED'})")
+    return int(any(figure > most for _, figure, most in figures))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
