@@ -62,9 +62,9 @@ def connect(memory: int, spill: Path) -> Generator[Connection]:
     except duckdb.IOException as error:
         raise StorageError(first_line(error)) from error
     except RuntimeError as error:
-        # This is how DuckDB passes on whatever a signal handler raised during a query.
-        if error.__cause__ is not None and not isinstance(error.__cause__, Exception):
-            raise error.__cause__ from None
+        # DuckDB swallows what a signal handler raises during a query, and raises this instead.
+        if str(error) == "Query interrupted":
+            raise KeyboardInterrupt from None
         raise
 
 

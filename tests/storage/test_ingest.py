@@ -4,6 +4,7 @@ import csv
 import gzip
 import math
 import random
+import signal
 import subprocess
 import sys
 
@@ -14,6 +15,7 @@ from scipy import optimize
 
 from cachesweep import storage
 from cachesweep.storage._catalog import SHARD, open_catalog
+from cachesweep.storage._sql import connect, one_row
 from cachesweep.sweep._commands import main
 from tests.storage.ingesting import ROOT, ingest_content, ingest_source, ranked, save
 
@@ -153,6 +155,20 @@ def test_a_failed_write_is_not_blamed_on_the_input(tmp_path):
     assert "File too large" in process.stderr
     assert "Traceback" not in process.stderr
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_ctrl_c_during_a_query_stays_an_interrupt(tmp_path):
+    def run_until_interrupted():
+        with connect(10**8, tmp_path) as connection:
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0.2)
+            one_row(connection, "SELECT sum(hash(i)) FROM range(100_000_000_000) AS t(i)")
+
+    previous = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            run_until_interrupted()
+    finally:
+        signal.signal(signal.SIGVTALRM, previous)
 
 
 def test_the_command_says_what_it_understood(tmp_path):
