@@ -6,13 +6,17 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import dask.config
-from dask_jobqueue.slurm import SLURMJob
 
 from ._errors import SettingsError, one_line
 from ._scheduler import LOOPBACK, PRIVATE_HTTP
 from ._settings import Settings
+
+# Importing dask-jobqueue would make Ctrl-C exit with status 0, and fail off the main thread.
+with mock.patch("signal.signal"):
+    from dask_jobqueue.slurm import SLURMJob
 
 _DEFAULT_MEMORY = "2GiB"
 # Workers keep no results, so there is nothing to spill, and a paused one would never resume.

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -73,9 +74,7 @@ def _evaluate(
 
     `totals` are the sums over the whole catalog, by gamma, link and column.
     """
-    # Equal placements get equal figures, though their sums were added up in different groups.
-    equal = (cuts.rank[design_of] == cuts.rank[design_of[MAX_HIT]]).all(axis=-1)
-    figures_of = np.where(equal, design_of[MAX_HIT], design_of)
+    figures_of = _representatives(cuts, design_of)
     stored, behind = cuts.stored[figures_of], cuts.behind[figures_of]
     sized, unit = scenario.weight == Column.SIZE, scenario.profile.unit
     prices = grid.prices[:, None] / (GIGABYTE if sized else 1)
@@ -111,6 +110,17 @@ def _evaluate(
     if grid.hit_values:
         results |= {f"frontier_{name}": cells[2:] for name, cells in by_goal.items()}
     return results
+
+
+def _representatives(cuts: Cuts, design_of: np.ndarray) -> np.ndarray:
+    """Pick one of a cell's designs for each placement, which then gets a single set of figures.
+
+    Each design's sums are added up in its own groups, so their last bits can differ.
+    """
+    chosen, ranks = design_of.copy(), cuts.rank[design_of]
+    for before, goal in pairwise([MIN_COST, *range(2, len(design_of))]):
+        np.copyto(chosen[goal], chosen[before], where=(ranks[goal] == ranks[before]).all(axis=-1))
+    return np.where((ranks == ranks[MAX_HIT]).all(axis=-1), design_of[MAX_HIT], chosen)
 
 
 def _insert(

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
 
 from ..storage import InputError
 from ..storage._layout import OBJECTIVES
@@ -51,7 +50,7 @@ def plot_cache_split(cube: xr.Dataset) -> Figure:
             values = shares.isel(selection).isel(link=number)
             line = draw(panel, summary[x].values, values, style(number))
             legend[_plain(link, taken=list(legend)[:number])] = line
-        panel.yaxis.set_major_formatter(PercentFormatter(1))
+        panel.yaxis.set_major_formatter(_percent)
     canvas.scale_x(x)
     return canvas.finish(_label(summary, x), "Share of MIN-COST's cache", legend)
 
@@ -110,7 +109,7 @@ def plot_frontier(cube: xr.Dataset) -> Figure:
             legend[canvas.name(series)] = draw(panel, x, cost, style(number))
             for end, marker in ((0, "o"), (-1, "s")):
                 panel.add_line(_ring(x[[end]], cost.sel(statistic="mean").values[[end]], marker))
-        panel.xaxis.set_major_formatter(PercentFormatter(1))
+        panel.xaxis.set_major_formatter(_percent)
         panel.locator_params(nbins=4)
         panel.margins(0.1)
     for objective, marker in zip(OBJECTIVES, "os", strict=True):
@@ -144,7 +143,7 @@ def _plot_share(cube: xr.Dataset, name: str, label: str) -> Figure:
         for number, series in enumerate(canvas.series(lines)):
             values = summary[name].isel(selection | series)
             legend[canvas.name(series)] = draw(panel, summary[x].values, values, style(number))
-        panel.yaxis.set_major_formatter(PercentFormatter(1))
+        panel.yaxis.set_major_formatter(_percent)
     canvas.panels[0][0].set_ylim(bottom=min(0, float(summary[name].sel(statistic="mean").min())))
     canvas.scale_x(x)
     return canvas.finish(_label(summary, x), label, legend)
@@ -182,6 +181,10 @@ def _along_frontier(summary: xr.Dataset, name: str) -> xr.DataArray:
     ends = summary[name].drop_vars("objective").rename(objective="hit_value")
     between = summary[f"frontier_{name}"].drop_vars("hit_value")
     return xr.concat([ends.isel(hit_value=[0]), between, ends.isel(hit_value=[1])], "hit_value")
+
+
+def _percent(share: float, _position: int | None) -> str:
+    return f"{round(100 * share, 8) + 0:g}%"
 
 
 def _ring(x: np.ndarray, y: np.ndarray, marker: str = "o") -> Line2D:

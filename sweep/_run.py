@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import storage
-from ..cluster import SettingsError, attach, connect, job_script
+from ..cluster import SettingsError, attach, connect
 from ..storage import InputError
 from ..storage._checkpoints import Checkpoints
 from ..storage._cube_writer import CubeWriter
@@ -113,6 +113,8 @@ def rehearse(request: Request, overwrite: bool, progress: Progress) -> str:
     projection = Projection.of(plan, request.settings)
     projection.require_fit(request.settings.memory_limit)
     if request.settings.backend == "slurm":
+        from ..cluster import job_script  # dask-jobqueue takes a while to import.
+
         return f"{projection}\n\n{job_script(request.settings)}"
     return str(projection)
 

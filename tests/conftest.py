@@ -1,4 +1,8 @@
+import pytest
+from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
+
+from cachesweep.sweep._commands import main
 
 settings.register_profile(
     "seeded",
@@ -8,3 +12,24 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def workdir(tmp_path, monkeypatch):
+    """An empty current folder."""
+    folder = tmp_path / "workdir"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    return folder
+
+
+@pytest.fixture
+def cli(workdir):
+    """Run a command in this process, in an empty folder, and check its exit status."""
+
+    def invoke(*args, status=0):
+        result = CliRunner().invoke(main, list(map(str, args)), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return invoke

@@ -25,15 +25,6 @@ def notices():
     return Notices()
 
 
-@pytest.fixture
-def workdir(tmp_path, monkeypatch):
-    """An empty current folder."""
-    folder = tmp_path / "workdir"
-    folder.mkdir()
-    monkeypatch.chdir(folder)
-    return folder
-
-
 @pytest.fixture(scope="session")
 def running(tmp_path_factory):
     """A cluster with one sound worker. Tests may add workers, if they end them too."""

@@ -1,4 +1,6 @@
 import signal
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -38,3 +40,12 @@ def test_a_second_interrupt_does_not_wait():
 def test_other_threads_have_nothing_to_defer():
     with ThreadPoolExecutor() as thread:
         assert thread.submit(steps_taken, 0).result() == ["end"]
+
+
+def test_loading_the_slurm_back_end_leaves_ctrl_c_alone():
+    code = (
+        "import signal; before = signal.getsignal(signal.SIGINT); "
+        "from cachesweep.cluster import job_script; "
+        "print(signal.getsignal(signal.SIGINT) is before)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "True\n"

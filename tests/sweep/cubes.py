@@ -1,0 +1,31 @@
+"""Compare cubes, and watch the runs that make them."""
+
+import sys
+from collections import Counter
+from pathlib import Path
+
+from distributed import SchedulerPlugin
+
+DATA = Path(__file__).parents[1] / "data"
+CACHESWEEP = Path(sys.executable).with_name("cachesweep")
+
+
+def assert_same_bits(cube, expected):
+    assert cube.identical(expected)
+    for name, variable in expected.data_vars.items():
+        assert cube[name].values.tobytes() == variable.values.tobytes(), name
+
+
+def snapshot(folder):
+    return {path: path.is_file() and path.read_bytes() for path in Path(folder).rglob("*")}
+
+
+class TaskCounter(SchedulerPlugin):
+    """Counts the tasks that the scheduler sees finish, by their function: scan or solve."""
+
+    def __init__(self):
+        self.finished = Counter()
+
+    def transition(self, key, start, finish, *args, **kwargs):
+        if finish == "memory":
+            self.finished[key.partition("-")[0]] += 1
