@@ -73,12 +73,15 @@ def _keys(order: np.ndarray) -> list[tuple[int, int]]:
 
 
 @inlined
-def route_tile(route: int, chain: np.ndarray, tile: np.ndarray, reached: np.ndarray) -> Any:
-    """Do `Routes.carried` for one route of a tile, inside a kernel. Take the routes in order.
+def route_tile(
+    route: int, chain: np.ndarray, tile: np.ndarray, at: int, reached: np.ndarray
+) -> Any:
+    """Do `Routes.carried` for one route of a tile, from its word `at` on, inside a kernel.
 
-    The caller sets the bits of `reached[0]` for objects to leave out.
+    Take the routes in order. The caller sets the bits of `reached[0]` for objects to leave out,
+    which must include all beyond the tile.
     """
     before = load(reached, (chain[route, 1], 0))
-    after = before | load(tile, (chain[route, 0], 0))
+    after = before | load(tile, (chain[route, 0], at))
     store(reached, (route + 1, 0), after)
     return after ^ before

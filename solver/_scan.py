@@ -11,18 +11,15 @@ import numpy as np
 
 from ._compile import inlined, kernel
 from ._generator import ALL, DIGITS, WORD, draw_tile
+from ._moments import moment, moments_of
 from ._routes import Routes, route_tile
-from ._series import fill_lines, fill_powers, is_straight
-from ._vectors import WIDTH, add_where, aligned, any_set, as_reals, filled, load, popcount, store
+from ._series import degree_of_fit, fill_fits, fill_powers
+from ._vectors import WIDTH, add_where, aligned, any_set, as_reals, filled, load, store
 from ._vectors import total as add_up
 
 TILE = WIDTH * WORD
 #: Tiles whose sums are gathered before they join an interval's, to keep rounding errors small.
 _TILES_PER_SUBTOTAL = 512
-#: For each binary digit of a bit's position, the positions in which it is 1.
-_POSITION_DIGITS = tuple(
-    np.uint64(sum(1 << bit for bit in range(WORD) if bit >> digit & 1)) for digit in range(6)
-)
 
 
 class Scratch(NamedTuple):
@@ -31,10 +28,11 @@ class Scratch(NamedTuple):
     tile: np.ndarray
     reached: np.ndarray
     carried: np.ndarray
+    moments: np.ndarray
 
     @classmethod
     def allocate(cls, links: int, routes: Routes) -> Self:
-        rows = (links + DIGITS, len(routes) + 1, 1)
+        rows = (links + DIGITS, len(routes) + 1, 1, len(routes) + 1)
         return cls(*(aligned((count, WIDTH), np.uint64) for count in rows))
 
 
@@ -63,12 +61,12 @@ def _masked_sum(carried: np.ndarray, words: int, values: np.ndarray, row: int, a
 
 
 @inlined
-def _position_sums(bits: Any) -> Any:
-    """Add up the positions of each word's set bits, one binary digit of the positions at a time."""
-    sums = filled(0)
-    for digit in range(len(_POSITION_DIGITS)):
-        sums += popcount(bits & _POSITION_DIGITS[digit]) << digit
-    return sums
+def _fitted_sum(moments: Any, degree: int, fits: np.ndarray, row: int) -> float:
+    sums = as_reals(moment(moments, 0)) * load(fits, (row, 0))
+    sums += as_reals(moment(moments, 1)) * load(fits, (row, WIDTH))
+    if degree == 2:
+        sums += as_reals(moment(moments, 2)) * load(fits, (row, 2 * WIDTH))
+    return add_up(sums)
 
 
 @kernel
@@ -85,41 +83,46 @@ def scan_zipf(
 ) -> None:
     """Fill `sums[interval, seed, route]` with the count, then the sum of each exponent's demand.
 
-    Far down the catalog, demand is a straight line across a word. There a word's sum follows from
-    its count and the sum of its positions, which all exponents share.
+    Beyond the head of the catalog, demand is a parabola or a line across a word. There a word's
+    sum follows from the moments of its bits, which all exponents share.
     """
-    tile, reached, carried = scratch
-    straight = np.empty(len(alphas), np.bool_)
-    terms = np.empty(WORD)
+    tile, reached, carried, moments = scratch
+    degrees = np.empty(len(alphas), np.int64)
+    terms, drawn = np.empty(WORD), -WIDTH
     subtotal = np.zeros((len(seeds), len(chain), 1 + len(alphas)))
     for interval in range(len(starts)):
         start, stop = starts[interval], stops[interval]
         for first in range(start, stop, TILE):
             words = _leave_out_beyond(stop - first, reached)
-            any_straight = False
+            highest = 0
             for row in range(len(alphas)):
-                straight[row] = is_straight(alphas[row], first)
-                any_straight |= straight[row]
-                if straight[row]:
-                    fill_lines(alphas[row], first, terms, demand, row)
+                degrees[row] = degree = degree_of_fit(alphas[row], first)
+                highest = max(highest, degree)
+                if degree:
+                    fill_fits(alphas[row], first, degree, terms, demand, row)
                 else:
                     fill_powers(alphas[row], first + 1.0, 1.0, words * WORD, terms, demand, row)
+            store(moments, (0, 0), moments_of(load(reached, (0, 0)), highest))
 
             for seed in range(len(seeds)):
-                draw_tile(seeds[seed], probabilities, first // WORD, tile)
+                # A merge rescans many short intervals under one seed. Neighbours share a tile.
+                if len(seeds) > 1 or first // WORD + words > drawn + WIDTH:
+                    drawn = first // WORD
+                    draw_tile(seeds[seed], probabilities, drawn, tile)
                 for route in range(len(chain)):
-                    bits = route_tile(route, chain, tile, reached)
-                    count = add_up(popcount(bits))
+                    bits = route_tile(route, chain, tile, first // WORD - drawn, reached)
+                    store(carried, (0, 0), bits)
+                    # The moments are whole numbers, so a route's are an exact difference.
+                    up_to_here = moments_of(load(reached, (route + 1, 0)), highest)
+                    store(moments, (route + 1, 0), up_to_here)
+                    own = up_to_here - load(moments, (chain[route, 1], 0))
+                    count = add_up(moment(own, 0))
                     if count == 0:
                         continue
                     subtotal[seed, route, 0] += np.int64(count)
-                    store(carried, (0, 0), bits)
-                    counts = as_reals(popcount(bits))
-                    moments = as_reals(_position_sums(bits)) if any_straight else counts
                     for row in range(len(alphas)):
-                        if straight[row]:
-                            heights, slopes = load(demand, (row, 0)), load(demand, (row, WIDTH))
-                            part = add_up(counts * heights + moments * slopes)
+                        if degrees[row]:
+                            part = _fitted_sum(own, degrees[row], demand, row)
                         else:
                             part = _masked_sum(carried, words, demand, row, 0)
                         subtotal[seed, route, 1 + row] += part
@@ -154,7 +157,7 @@ def scan_values(
     `values` and the bitmaps `given` begin at `starts[0]`, and are padded by a tile. Availability
     is drawn if `given` has no rows.
     """
-    tile, reached, carried = scratch
+    tile, reached, carried, _ = scratch
     for interval in range(len(starts)):
         for first in range(starts[interval], stops[interval], TILE):
             words = _leave_out_beyond(stops[interval] - first, reached)
@@ -165,7 +168,7 @@ def scan_values(
                 if len(given) == 0:
                     draw_tile(seeds[seed], probabilities, first // WORD, tile)
                 for route in range(len(chain)):
-                    bits = route_tile(route, chain, tile, reached)
+                    bits = route_tile(route, chain, tile, 0, reached)
                     if any_set(bits):
                         store(carried, (0, 0), bits)
                         for column in range(len(values)):

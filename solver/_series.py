@@ -9,11 +9,14 @@ from ._compile import inlined
 from ._generator import WORD
 from ._vectors import WIDTH, as_reals, filled, load, positions, store
 
-#: The largest relative error, for any one object, of treating a word's demand as a straight line.
-LINE_TOLERANCE = 1e-13
+#: The largest relative error, for any one object, of a line or parabola through a word's demand.
+FIT_TOLERANCE = 1e-13
 
 _MIDDLE = (WORD - 1) / 2
-_VARIANCE = (WORD**2 - 1) / 12  # Of a position in a word.
+#: A position's squared distance from the middle is twice this whole number, plus 1/4.
+TRIANGLES = tuple(int((position - _MIDDLE) ** 2) // 2 for position in range(WORD))
+#: The best constant for that distance squared, and the best multiple of it for its cube.
+_VARIANCE, _SKEW = (WORD**2 - 1) / 12, (3 * WORD**2 - 7) / 20
 
 
 @inlined
@@ -54,22 +57,36 @@ def fill_powers(
 
 
 @inlined
-def is_straight(alpha: float, first: int) -> bool:
-    """Tell whether `fill_lines` is within its tolerance after the first `first` objects."""
-    curvature = alpha * (alpha + 1) / 2
-    return curvature * (_MIDDLE**2 - _VARIANCE) <= LINE_TOLERANCE * float(first) ** 2
+def degree_of_fit(alpha: float, first: int) -> int:
+    """Return the least degree with which a word's demand is within `FIT_TOLERANCE`, or 0 for none.
+
+    The word is any after the first `first` objects. The error is the first Taylor term left out.
+    """
+    second, rank = alpha * (alpha + 1) / 2, float(first)
+    if second * (_MIDDLE**2 - _VARIANCE) <= FIT_TOLERANCE * rank**2:
+        return 1
+    if second * (alpha + 2) / 3 * (_MIDDLE**2 - _SKEW) * _MIDDLE <= FIT_TOLERANCE * rank**3:
+        return 2
+    return 0
 
 
 @inlined
-def fill_lines(alpha: float, first: int, terms: np.ndarray, out: np.ndarray, row: int) -> None:
-    """Write a least-squares line for each word of a tile: a vector of heights, then of slopes."""
+def fill_fits(
+    alpha: float, first: int, degree: int, terms: np.ndarray, out: np.ndarray, row: int
+) -> None:
+    """Fit each word of a tile by least squares. Write a vector of heights, slopes and bends.
+
+    The demand at a word's position p is height + slope * p + bend * `TRIANGLES[p]`.
+    """
     middle = first + 1 + _MIDDLE
     fill_powers(alpha, middle, float(WORD), WIDTH, terms, out, row)
-    powers = load(out, (row, 0))
-    slopes = powers * -alpha / (as_reals(positions()) * WORD + middle)
-    means = powers * (1 + alpha * (alpha + 1) / 2 * _VARIANCE / middle**2)
-    store(out, (row, 0), means - slopes * _MIDDLE)
+    powers, inverse = load(out, (row, 0)), 1.0 / (as_reals(positions()) * WORD + middle)
+    linear = powers * inverse * -alpha
+    square = linear * inverse * (-(alpha + 1) / 2)
+    slopes = linear + square * inverse * (-(alpha + 2) / 3 * _SKEW)
+    store(out, (row, 0), powers + square * (_VARIANCE if degree == 1 else 0.25) - slopes * _MIDDLE)
     store(out, (row, WIDTH), slopes)
+    store(out, (row, 2 * WIDTH), square * 2.0)
 
 
 @lru_cache

@@ -1,8 +1,9 @@
 """Read a cube, and check what was read."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -37,7 +38,7 @@ def open_cube(path: str | os.PathLike[str]) -> xr.Dataset:
 
 
 def read_cube(
-    path: Path, names: Collection[str] | None = None, cell: dict[str, int] | None = None
+    path: Path, names: Collection[str] | None = None, cell: Mapping[str, Any] | None = None
 ) -> xr.Dataset:
     """Do `open_cube` for those of `names` that the cube has, and for the given positions only."""
     while True:
@@ -61,7 +62,7 @@ def _identity(folder: Path) -> int | None:
         return None
 
 
-def _read(path: Path, names: Collection[str] | None, cell: dict[str, int]) -> xr.Dataset:
+def _read(path: Path, names: Collection[str] | None, cell: Mapping[str, Any]) -> xr.Dataset:
     read_attributes(path, "cube")
     with reading(path, "its metadata or axes"):
         cube = xr.open_zarr(path, chunks=None, consolidated=True, zarr_format=2)

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from ._labels import is_sized, show_seeds, show_value
+from ._labels import is_sized, show_seeds, show_value, spread
 
 #: Okabe and Ito's colours, which stay apart with every kind of colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -58,7 +58,7 @@ class Canvas:
     ) -> "Canvas":
         """Keep the `most` values of those axes, evenly spread."""
         shown = {
-            axis: _spread(summary.sizes[axis], count)
+            axis: spread(summary.sizes[axis], count)
             for axis, count in most.items()
             if axis in summary.dims
         }
@@ -153,7 +153,7 @@ def draw(panel: Axes, x: np.ndarray, values: xr.DataArray, look: Mapping[str, An
     known = np.pad(~np.isnan(mean), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
     marked = alone.copy()
-    marked[_spread(len(x), _MOST_MARKERS)] = True
+    marked[spread(len(x), _MOST_MARKERS)] = True
     panel.fill_between(x, low, high, color=look["color"], alpha=0.18, linewidth=0)
     panel.vlines(x[alone], low[alone], high[alone], color=look["color"], linewidth=1)
     return panel.plot(x, mean, markevery=marked, markersize=3.5, linewidth=1.3, **look)[0]
@@ -166,10 +166,6 @@ def rendered(figure: Figure, file_format: str) -> bytes:
         undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)
         figure.savefig(buffer, format=file_format, dpi=300, metadata=undated)
     return buffer.getvalue()
-
-
-def _spread(length: int, most: int) -> list[int]:
-    return np.unique(np.linspace(0, length - 1, most).round().astype(int)).tolist()
 
 
 def _is_skewed(values: np.ndarray) -> bool:

@@ -38,17 +38,15 @@ class Effort:
             return 0.0
         ratios = [link.probability.as_integer_ratio() for link in self.experiment.spec.links]
         draws = sum(min(denominator.bit_length() - 1, _MOST_DRAWS) for _, denominator in ratios)
-        return 0.008 * (draws + 10)
+        return 0.015 * (draws + 10)
 
     def scan(self, alphas: int, seeds: int, routes: int) -> np.ndarray:
         """Return the time that each block takes."""
         if self.experiment.catalog:
-            shared = 6.0 * self.columns + 2 * len(self.experiment.spec.links)
-            per_route = np.full(len(self.blocks), 0.05 * self.columns)
+            shared = 5.0 * self.columns + 2 * len(self.experiment.spec.links)
+            per_route = 0.2 * self.columns
         else:
-            in_head = self.blocks.starts < 10**8
-            shared = np.where(in_head, 0.3, 0.03) * alphas
-            per_route = np.where(in_head, 0.05, 0.003) * alphas + 0.01
+            shared, per_route = 0.06 * alphas, 0.03 + 0.01 * alphas
         per_object = shared + seeds * (self._drawing + routes * per_route)
         return self.blocks.lengths * per_object * _NANOSECOND
 
@@ -62,5 +60,7 @@ class Effort:
         ranks = np.array(self.experiment.values("c_tot", region.c_tot), float) * links
         at = -1 if self.experiment.sized else np.searchsorted(self.blocks.starts, ranks) - 1
         rescanning = min(float(np.mean(per_block[at])) * rescans, float(per_block.sum()))
-        per_scenario = 1e-3 + 1e-5 * designs * links + 1e-7 * len(per_block) * routes + rescanning
+        per_scenario = (
+            2.5e-3 + 2.5e-5 * designs * links + 1e-7 * len(per_block) * routes + rescanning
+        )
         return per_scenario * len(region.alpha) * len(region.seed)

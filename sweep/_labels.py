@@ -1,7 +1,8 @@
-"""How a cube's axes and values are spelt, in tables and figures alike."""
+"""How a cube's axes and values are picked and spelt, in tables and figures alike."""
 
 import math
 
+import numpy as np
 import xarray as xr
 
 from ._axes import show_bytes
@@ -16,6 +17,11 @@ def is_sized(cube: xr.Dataset) -> bool:
 def hit_ratio_name(cube: xr.Dataset) -> str:
     """Name the ratio that MAX-HIT maximises."""
     return "byte hit ratio" if is_sized(cube) else "hit ratio"
+
+
+def spread(length: int, most: int) -> list[int]:
+    """Pick evenly spread positions on an axis that is too long to show whole."""
+    return np.unique(np.linspace(0, length - 1, most).round().astype(int)).tolist()
 
 
 def show_number(value: float, digits: int = 4) -> str:

@@ -67,7 +67,8 @@ class Progress:
             rate = (self._work_done - self._first[1]) / (now - self._first[0])
             text += f", about {show_duration((self._work - self._work_done) / rate)} left"
         self._bar.update(self._task, completed=share, description=text)
-        if now >= self._next_line and not self._console.is_interactive:
+        is_due = now >= self._next_line and self._cells_done < self._cells
+        if is_due and not self._console.is_interactive:
             self.notify(text)
             self._pause = min(2 * self._pause, _LATER_LINE_SECONDS)
             self._next_line = now + self._pause

@@ -14,7 +14,7 @@ from ._plan import Plan
 from ._progress import show_duration
 
 #: Python, Dask and Numba's compiler; and what the driver imports beyond a worker.
-_WORKER_BYTES, _DRIVER_BYTES = 290 * 2**20, 90 * 2**20
+_WORKER_BYTES, _DRIVER_BYTES = 280 * 2**20, 70 * 2**20
 #: What a merge holds while it rescans, which the solver bounds.
 _RESCAN_BYTES = 40 * 2**20
 #: A task's input and output exist as arrays and pickled, and Dask queues the next task's.

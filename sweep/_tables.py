@@ -18,10 +18,9 @@ from ._labels import (
     show_percent,
     show_seeds,
     show_value,
+    spread,
 )
 
-#: What `brief` reads.
-BRIEF_VARIABLES = ("cost_saving", "hit_ratio_loss", "cache_size", "gap")
 _BRIEF_ROWS, _BRIEF_LINKS = 12, 6
 
 
@@ -45,7 +44,7 @@ def finding(summary: xr.Dataset) -> str:
         return "No cell is finished yet."
     if saving.max() <= 0:
         return "Planning for cost saves nothing here over planning for the hit ratio."
-    best = summary.isel(dict(zip(saving.dims, _largest(saving), strict=True)))
+    best = summary.isel(_best_cell(summary))
     axes = [axis for axis in CELL_AXES if axis in summary.dims]
     where = ", ".join(f"{axis} {show_value(summary, axis, best[axis].item())}" for axis in axes)
     return (
@@ -70,20 +69,25 @@ def caveats(cube: xr.Dataset) -> Iterator[str]:
         )
 
 
-def brief(summary: xr.Dataset) -> Table:
-    """Tabulate a few cells: if there are many, those with the largest savings."""
+def highlights(summary: xr.Dataset) -> dict[str, list[int]]:
+    """Choose positions on each axis for a few cells, among them the one with the largest saving."""
+    best, room, chosen = _best_cell(summary), _BRIEF_ROWS, {}
+    for axis, most in {"c_tot": 6, "alpha": 2, "gamma": _BRIEF_ROWS}.items():
+        if axis in best:
+            positions = spread(summary.sizes[axis], min(most, room))
+            positions[np.abs(np.subtract(positions, best[axis])).argmin()] = best[axis]
+            chosen[axis], room = positions, room // len(positions)
+    return chosen
+
+
+def brief(summary: xr.Dataset, of_cells: int) -> Table:
+    """Tabulate the savings and, if the links are few, the cache sizes."""
     cells = _Rows.of(summary)
-    title = "Savings"
-    if len(cells.keys) > _BRIEF_ROWS:
-        saving = cells.keys.assign(saving=cells.values("cost_saving", statistic="mean"))
-        ranked = saving.sort_values("saving", ascending=False, kind="stable")
-        best = ranked.drop_duplicates([axis for axis in cells.keys if axis != "gamma"])
-        chosen = best if len(best) > 1 else ranked
-        cells = _Rows(summary, cells.keys.loc[chosen.index[:_BRIEF_ROWS]].sort_index())
-        title = "Some of the largest savings"
     links = cells.cache_sizes("min_cost") if summary.sizes["link"] <= _BRIEF_LINKS else []
-    title += ", and min_cost's cache on each link" * bool(links)
-    return cells.table(f"{title}: {show_seeds(summary)}", [*cells.comparison(), *links])
+    title = "Savings" + ", and min_cost's cache per link," * bool(links)
+    if len(cells.keys) < of_cells:
+        title += f" in {len(cells.keys)} of {of_cells:,} cases"
+    return cells.table(f"{title.rstrip(',')}: {show_seeds(summary)}", [*cells.comparison(), *links])
 
 
 def tables(summary: xr.Dataset, most_rows: int | None = None) -> Iterator[Table]:
@@ -150,7 +154,7 @@ _Column = tuple[str, list[str]]
 
 @dataclass(frozen=True)
 class _Rows:
-    """Some cells of a summary. The index of `keys` counts them in the order of its columns."""
+    """The first cells of a summary, with their values on each axis as `keys`."""
 
     summary: xr.Dataset
     keys: pd.DataFrame
@@ -166,7 +170,7 @@ class _Rows:
     def values(self, name: str, **labels: str) -> np.ndarray:
         variable = self.summary[name].sel(labels).variable
         grid = {str(axis): self.summary.sizes[axis] for axis in self.keys}
-        return variable.set_dims(grid).values.ravel()[self.keys.index]
+        return variable.set_dims(grid).values.ravel()[: len(self.keys)]
 
     def means(self, name: str, show: Callable[[float], str], **labels: str) -> list[str]:
         return _shown(show, self.values(name, statistic="mean", **labels))
@@ -211,5 +215,7 @@ def _number_with_margin(value: float, margin: float) -> str:
     return show_number(value) + ("" if np.isnan(margin) else f" ± {show_number(margin, 2)}")
 
 
-def _largest(values: xr.DataArray) -> tuple[np.intp, ...]:
-    return np.unravel_index(np.nanargmax(values.values), values.shape)
+def _best_cell(summary: xr.Dataset) -> dict[str, int]:
+    saving = summary["cost_saving"].sel(statistic="mean")
+    positions = np.unravel_index(np.nanargmax(saving.values), saving.shape)
+    return {str(axis): int(at) for axis, at in zip(saving.dims, positions, strict=True)}

@@ -1,7 +1,9 @@
 """`cachesweep run`."""
 
+import gc
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -92,8 +94,9 @@ def run(
     cluster = {key: given.pop(key) for key in _CLUSTER_FLAGS if key in given}
     asked = request(file, {**given, "cluster": cluster, "table": chosen_options(table)})
 
-    from .._progress import Progress
-    from .._run import fill, rehearse
+    with _collector_paused():
+        from .._progress import Progress
+        from .._run import fill, rehearse
 
     if dry_run:
         click.echo(rehearse(asked, overwrite, Progress()))
@@ -106,17 +109,34 @@ def run(
         raise click.ClickException(
             f"{cause}\nWhat is finished is kept. Run {again} to go on."
         ) from error
-    _print_result(asked.out)
+    with _collector_paused():
+        _print_result(asked.out)
+
+
+@contextmanager
+def _collector_paused() -> Generator[None]:
+    """Keep the garbage collector off the modules that load here, now and at exit.
+
+    Going through them again and again would take a quarter of the default run's time.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _print_result(out: Path) -> None:
     from ...storage._cube import read_cube
     from .._statistics import summarize
-    from .._tables import BRIEF_VARIABLES, brief, caveats, finding
+    from .._tables import brief, caveats, finding, highlights
 
-    cube = read_cube(out, BRIEF_VARIABLES)
-    summary = summarize(cube)
-    click.echo(f"{brief(summary)}\n")
+    # The variables by link are most of a cube, so they are read for a few cells only.
+    savings = ["cost_saving", "hit_ratio_loss"]
+    summary = summarize(cube := read_cube(out, [*savings, "gap"]))
+    few = summarize(read_cube(out, [*savings, "cache_size"], highlights(summary)))
+    click.echo(f"{brief(few, summary['seeds'].size)}\n")
     click.echo("\n".join([finding(summary), *caveats(cube)]))
     click.echo(
         f"The cube is in {out}. See all of it with: cachesweep summary {shlex.quote(str(out))}"
