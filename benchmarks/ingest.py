@@ -5,13 +5,11 @@ full run needs about 10 GB of free disk and a few minutes. Exits 1 if a target i
 """
 
 import argparse
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
-from typing import NamedTuple
+
+from measure import CACHESWEEP, Run, Targets, run
 
 REQUESTS = 10**8
 # With this many ranks per request, a Zipf law of exponent 0.8 asks for a fifth as many objects.
@@ -44,24 +42,6 @@ COPY (
 RANKED_TOTALS = "SELECT count(*), sum(demand) FROM 'ranked.parquet'"
 
 
-class Run(NamedTuple):
-    seconds: float
-    peak_gib: float
-    output: str
-
-
-def run(command: list[str], folder: Path) -> Run:
-    """Run a process to its end. This one stays small, since a child starts at its parent's peak."""
-    start = time.perf_counter()
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{command[0]} failed")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return Run(time.perf_counter() - start, usage.ru_maxrss * unit / 2**30, output)
-
-
 def run_sql(query: str, folder: Path) -> Run:
     program = (
         "import duckdb, sys; duckdb.execute('SET enable_progress_bar = false'); "
@@ -77,9 +57,8 @@ def compare(requests: int, parent: Path | None) -> tuple[Run, Run]:
         ranks = round(requests * RANKS_PER_REQUEST)
         run_sql(GENERATE.format(requests=requests, ranks=ranks), folder)
         bare = run_sql(GROUP_AND_SORT, folder)
-        cachesweep = str(Path(sys.executable).with_name("cachesweep"))
         flags = ["--out", "catalog.zarr", "--memory-limit", MEMORY_LIMIT]
-        ours = run([cachesweep, "ingest", "requests.csv", *flags], folder)
+        ours = run([CACHESWEEP, "ingest", "requests.csv", *flags], folder)
         objects, demand = map(int, run_sql(RANKED_TOTALS, folder).output.split())
         megabytes = (folder / "requests.csv").stat().st_size / 1e6
 
@@ -106,14 +85,11 @@ def main() -> int:
     requests = round(REQUESTS * arguments.scale)
     _, tenth = compare(requests // 10, arguments.folder)
     bare, full = compare(requests, arguments.folder)
-    figures = (
-        (f"peak in GiB with --memory-limit {MEMORY_LIMIT}", full.peak_gib, MOST_PEAK_GIB),
-        ("time over bare DuckDB's", full.seconds / bare.seconds, MOST_TIMES_BARE),
-        ("time over that of a tenth", full.seconds / tenth.seconds, MOST_GROWTH),
-    )
-    for label, figure, most in figures:
-        print(f"{label}: {figure:.2f} (at most {most:g}: {'met' if figure <= most else 'MISSED'})")
-    return int(any(figure > most for _, figure, most in figures))
+    targets = Targets()
+    targets.at_most(f"peak in GiB with --memory-limit {MEMORY_LIMIT}", full.peak_gib, MOST_PEAK_GIB)
+    targets.at_most("time over bare DuckDB's", full.seconds / bare.seconds, MOST_TIMES_BARE)
+    targets.at_most("time over that of a tenth", full.seconds / tenth.seconds, MOST_GROWTH)
+    return targets.missed
 
 
 if __name__ == "__main__":

@@ -1,12 +1,12 @@
 """Turn the link names that tables use into bit masks."""
 
-import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from ._catalog import MAX_LINKS
 from ._columns import Roles
 from ._errors import InputError
+from ._link_names import folded
 from ._sql import Connection, literal, literals
 from ._vocabulary import YES
 
@@ -74,7 +74,7 @@ def find_links(
     if known is None:
         # Of `Cheap` and `cheap`, the later in sorted order names the link: the lower-case one.
         usable = sorted(name for name in found if name in columns or not set(name) & set(',;"'))
-        names = {_folded(name): name for name in usable}.values()
+        names = {folded(name): name for name in usable}.values()
     else:
         names = known
     spellings = {spelling: name for spelling in found if (name := _match(spelling, names))}
@@ -90,9 +90,5 @@ def find_links(
 def _match(spelling: str, names: Collection[str]) -> str | None:
     if spelling in names:
         return spelling
-    alike = [name for name in names if _folded(name) == _folded(spelling)]
+    alike = [name for name in names if folded(name) == folded(spelling)]
     return alike[0] if len(alike) == 1 else None
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold()

@@ -14,6 +14,7 @@ from ..storage import InputError
 from ..storage._catalog import Catalog, open_catalog
 from ..storage._format import holds
 from ..storage._layout import OBJECTIVES, Layout, Region
+from ..storage._link_names import folded
 from ..storage._shards import Shards
 from ..storage._table_options import DEFAULT_MEMORY_LIMIT
 from ._axes import Bytes, show_bytes
@@ -62,9 +63,9 @@ class Experiment:
     def __post_init__(self) -> None:
         if self.sized and (self.catalog is None or self.catalog.largest_size is None):
             raise InputError("budgets in bytes need a --catalog with the objects' sizes")
-        priced = {link.name.casefold() for link in self.spec.links}
+        priced = {folded(link.name) for link in self.spec.links}
         for name in self.catalog.link_names if self.catalog else ():
-            if name.casefold() not in priced:
+            if folded(name) not in priced:
                 raise InputError(
                     f"the catalog's link {name!r} has no price: give each link as --link NAME=PRICE"
                 )
@@ -145,8 +146,8 @@ class Experiment:
         probabilities = tuple(link.probability for link in self.spec.links)
         if not self.catalog:
             return solver.Zipf(self.spec.objects, tuple(alphas), probabilities)
-        bit_of = {name.casefold(): bit for bit, name in enumerate(self.catalog.link_names)}
-        bits = tuple(bit_of.get(link.name.casefold()) for link in self.spec.links if bit_of)
+        bit_of = {folded(name): bit for bit, name in enumerate(self.catalog.link_names)}
+        bits = tuple(bit_of.get(folded(link.name)) for link in self.spec.links if bit_of)
         return solver.Measured(Shards(self.catalog), probabilities, bits, size_limit)
 
     def grid(self, region: Region) -> solver.Grid:

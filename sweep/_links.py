@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
+from ..storage._link_names import folded
 from ._axes import number
 from ._messages import unknown_key
 
@@ -52,7 +53,7 @@ def links(given: Any) -> tuple[Link, ...]:
         raise ValueError("at least one link is needed")
     if len(parsed) > MOST_LINKS:
         raise ValueError(f"{len(parsed)} links are above the limit of {MOST_LINKS}")
-    names = [link.name.casefold() for link in parsed]
+    names = [folded(link.name) for link in parsed]
     for index, link in enumerate(parsed):
         if names[index] in names[:index]:
             raise ValueError(f"the link {link.name!r} is repeated")

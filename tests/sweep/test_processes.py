@@ -18,7 +18,7 @@ from tests.cluster.rig import PATIENCE, listening_hosts, python, wait_until
 from tests.sweep.cubes import CACHESWEEP, assert_same_bits
 
 LONG = ["--objects=1e10", "--seeds=2", "--shard-size=1e8", "--out=cube.zarr"]
-ENDLESS = ["--objects=1e13", "--out=cube.zarr"]
+ENDLESS = ["--objects=3e11", "--out=cube.zarr"]
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 
 

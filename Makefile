@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+BENCHMARKS ?= kernel speed memory wide projection ingest
+
+.PHONY: run test lint bench
+
+run: $(VENV)/.installed
+	$(BIN)/cachesweep run
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/pyright --pythonpath $(BIN)/python
+
+# A missed target does not stop the other benchmarks, but it fails the whole.
+bench: $(VENV)/.installed
+	@status=0; for name in $(BENCHMARKS); do \
+		printf '\n== %s\n' $$name; $(BIN)/python -u benchmarks/$$name.py || status=1; \
+	done; exit $$status
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@ $(VENV)/.installed
