@@ -12,7 +12,7 @@ from measure import Targets, sweep
 
 OBJECTS = 10**11
 ROUTE_SHARES = np.array([13, 7, 4]) / 24
-STORED_OBJECTS, WORKER_MEMORY = 260_000_000, 400 * 2**20
+STORED_OBJECTS, WORKER_MEMORY = 280_000_000, 400 * 2**20
 
 
 def power_sum(after: float, last: float, exponent: float) -> float:

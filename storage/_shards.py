@@ -9,7 +9,7 @@ import numpy as np
 from ._catalog import SHARD, Catalog
 
 #: Each seed's merge returns to the same few shards, so a process keeps the last ones.
-_SHARDS_KEPT = 32
+_SHARDS_KEPT = 16
 CACHE_BYTES = _SHARDS_KEPT * SHARD * 8
 
 _read = lru_cache(_SHARDS_KEPT)(Catalog.read)

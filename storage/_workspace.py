@@ -5,7 +5,7 @@ import errno
 import os
 import shutil
 from collections.abc import Generator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -70,7 +70,10 @@ def claim(path: Path) -> Generator[Workspace]:
         with writing(path):
             try:
                 check_destination(path)
-                workspace.cube.parent.mkdir(parents=True, exist_ok=True)
+                for folder in reversed(workspace.cube.parents):
+                    if not folder.exists():
+                        folder.mkdir(exist_ok=True)
+                        stack.callback(_remove_if_empty, folder)
                 stack.enter_context(locked(workspace.cube))
             except OSError as error:
                 if error.errno in (errno.ENOSPC, errno.EDQUOT):
@@ -87,6 +90,11 @@ def current(path: Path) -> Path:
     if not path.exists() and (displaced := Workspace(path.resolve()).displaced).exists():
         return displaced
     return path
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def _swap(first: Path, second: Path) -> bool:

@@ -64,7 +64,7 @@ transit = { price = "2*gamma", probability = 0.3 }
 )
 @pytest.mark.parametrize("dry", [[], ["--dry-run"]])
 def test_bad_flags(cli, workdir, flags, cause, dry):
-    result = cli("run", *flags.split(), *dry, status=2)
+    result = cli("run", "--out=new/folder/cube", *flags.split(), *dry, status=2)
     assert cause in result.stderr
     assert (result.stdout, result.stderr.count("\n")) == ("", 1)
     assert snapshot(workdir) == {}

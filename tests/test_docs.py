@@ -1,0 +1,39 @@
+"""The manual's examples run, in order, and its links lead somewhere."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+RUNNABLE = ["README.md", *(f"docs/{n}.md" for n in ("analysis", "commands", "own-logs", "resuming"))]
+
+
+@pytest.mark.parametrize("page", RUNNABLE)
+def test_examples(cli, page):
+    shutil.copytree(ROOT / "examples", "examples")
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+    namespace = {}
+    for language, code in blocks:
+        if language == "python":
+            exec(code, namespace)
+        elif language == "toml":
+            assert code == Path("examples/sweep.toml").read_text()
+        elif language == "sh":
+            for arguments in re.findall("^cachesweep (.*)", code, re.M):
+                cli(*shlex.split(arguments, comments=True))
+    assert list(Path().glob("*.zarr"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    links = re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text())
+    for file, anchor in links:
+        target = page.parent / (file or page.name)
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall("^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
