@@ -68,11 +68,13 @@ def _single_line(text: str) -> str:
 
 
 def _target(text: str) -> str:
+    if text.lower() in ("local", "slurm"):
+        return text.lower()
     if address := ADDRESS.fullmatch(text):
         known = 1 <= int(address["port"]) <= 65535
     else:
         is_path = "://" not in text and ("/" in text or text.endswith(".json"))
-        known = text in ("local", "slurm") or is_path or Path(text).is_file()
+        known = is_path or Path(text).is_file()
     if not known:
         raise ValueError(
             f"{text!r} is not local, slurm, an address such as tcp://HOST:8786, or a scheduler file"

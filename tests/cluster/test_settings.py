@@ -81,3 +81,7 @@ def test_a_local_trial_of_slurm_settings_fits_the_machine():
 def test_settings_do_not_import_dask():
     code = "import sys, cachesweep.cluster as c; c.Settings(); print('dask' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-P", "-c", code], text=True) == "False\n"
+
+
+def test_a_back_end_is_named_in_any_letter_case():
+    assert Settings(target="SLURM").backend == "slurm"
