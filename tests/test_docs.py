@@ -9,7 +9,10 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-RUNNABLE = ["README.md", *(f"docs/{n}.md" for n in ("analysis", "commands", "own-logs", "resuming"))]
+RUNNABLE = [
+    "README.md",
+    *(f"docs/{n}.md" for n in ("analysis", "commands", "own-logs", "resuming")),
+]
 
 
 @pytest.mark.parametrize("page", RUNNABLE)
