@@ -11,11 +11,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
+from numba.core import config
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_CONFIG: Any = numba.config
+_CONFIG: Any = config
 
 
 def kernel(function: Function) -> Function:

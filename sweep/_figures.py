@@ -183,7 +183,7 @@ def _along_frontier(summary: xr.Dataset, name: str) -> xr.DataArray:
     return xr.concat([ends.isel(hit_value=[0]), between, ends.isel(hit_value=[1])], "hit_value")
 
 
-def _percent(share: float, _position: int | None) -> str:
+def _percent(share: float, _position: float) -> str:
     return f"{round(100 * share, 8) + 0:g}%"
 
 
