@@ -20,6 +20,8 @@ _WINDOWS_AT_ONCE = 2048
 _SUMS_AT_ONCE = 2**20
 #: A route's index above a rank makes one number by which items are sorted.
 _RANK_BITS = 48
+#: In place of a route: the link stores nothing.
+CLOSED = -1
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Designs:
     values: np.ndarray
     budgets: np.ndarray
 
-    def __getitem__(self, index: slice) -> Self:
+    def __getitem__(self, index: slice | np.ndarray) -> Self:
         return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
 
 
@@ -45,8 +47,10 @@ class Cuts:
     #: By design, link and `Column`: the sums over the objects that are and are not stored.
     stored: np.ndarray
     behind: np.ndarray
-    #: By design and link: the traffic that a fraction of the first object not to fit would save.
+    #: By design and link: how much more traffic is saved if an object may be stored in part.
     fractional: np.ndarray
+    #: By design: the link of the first object not to fit, or -1.
+    misfit_link: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -58,9 +62,13 @@ class Scenario:
     routes: Routes
 
     @property
+    def sized(self) -> bool:
+        return self.profile.columns > Column.SIZE
+
+    @property
     def weight(self) -> int:
         """The column that uses up the budget."""
-        return int(Column.SIZE if self.profile.columns > Column.SIZE else Column.COUNT)
+        return int(Column.SIZE if self.sized else Column.COUNT)
 
 
 @dataclass(frozen=True)
@@ -135,7 +143,7 @@ def _descend(scenario: Scenario, level: _Level, designs: Designs) -> Cuts:
     progress.behind[full, link] += misfit
     share = progress.room[full] / misfit[:, scenario.weight]
     fractional[full, link] = share * misfit[:, Column.TRAFFIC]
-    return Cuts(rank, progress.stored, progress.behind, fractional)
+    return Cuts(rank, progress.stored, progress.behind, fractional, overflowed)
 
 
 def _in_windows(level: _Level, windows: np.ndarray, routes: int) -> tuple[Intervals, np.ndarray]:

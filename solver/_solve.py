@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ._blocks import blocks_of
+from ._knapsack import best_designs, fill_up
 from ._merge import Cuts, Designs, Scenario, find_cuts
 from ._routes import Routes
 from ._source import GIGABYTE, Column, Source, Summary
@@ -26,6 +27,15 @@ class Grid:
     budgets: tuple[int, ...]
     hit_values: tuple[float, ...] = ()
 
+    @property
+    def values(self) -> np.ndarray:
+        """The worth of a unit of demand, by goal, gamma and link. Goals differ in nothing else.
+
+        They are MIN-COST, MAX-HIT, and then the hit values.
+        """
+        between = (self.prices + value for value in self.hit_values)
+        return np.stack([self.prices, np.ones_like(self.prices), *between])
+
 
 def solve(
     source: Source, seeds: Sequence[int], routes: Routes, summary: Summary, grid: Grid
@@ -39,6 +49,8 @@ def solve(
             scenario = Scenario(profile, seed, routes)
             own = Summary(summary.sums[p, s][None, None], summary.ends[p][None])
             cuts = find_cuts(scenario, blocks, own, designs)
+            if scenario.sized:
+                fill_up(scenario, blocks, own, designs, cuts)
             totals = np.ascontiguousarray(own.sums[0, 0].transpose(1, 2, 0)).sum(axis=-1)
             totals = totals[designs.routes[design_of[MIN_COST, :, 0]]]
             for name, cells in _evaluate(scenario, grid, cuts, design_of, totals).items():
@@ -49,12 +61,10 @@ def solve(
 def _distinct_designs(grid: Grid, routes: Routes) -> tuple[Designs, np.ndarray]:
     """List the designs, and return each one's index by goal, gamma and budget.
 
-    The goals are MIN-COST, MAX-HIT, and then the hit values. They differ only in the worth of a
-    unit of demand: its price, 1, or its price plus the hit value. Apart from that, a design depends
-    only on the order of the prices, so one MAX-HIT design serves many gammas.
+    Apart from its values, a design depends only on the order of the prices, so one MAX-HIT design
+    serves many gammas.
     """
-    prices = grid.prices
-    values = np.stack([prices, np.ones_like(prices), *(prices + w for w in grid.hit_values)])
+    prices, values = grid.prices, grid.values
     price_ranks = (prices[:, :, None] > prices[:, None, :]).sum(axis=-1)
     rankings = np.stack(np.broadcast_arrays(routes.of(prices), price_ranks, values), axis=2)
     distinct, ranking_of = np.unique(
@@ -74,9 +84,10 @@ def _evaluate(
 
     `totals` are the sums over the whole catalog, by gamma, link and column.
     """
-    figures_of = _representatives(cuts, design_of)
+    sized, unit = scenario.sized, scenario.profile.unit
+    chosen = best_designs(cuts, design_of, grid.values) if sized else design_of
+    figures_of = _representatives(cuts, chosen)
     stored, behind = cuts.stored[figures_of], cuts.behind[figures_of]
-    sized, unit = scenario.weight == Column.SIZE, scenario.profile.unit
     prices = grid.prices[:, None] / (GIGABYTE if sized else 1)
     oversize = totals[:, None, :, Column.OVERSIZE_TRAFFIC] if sized else 0
 
@@ -90,7 +101,7 @@ def _evaluate(
         "hit_ratio": hit_ratio,
         "cache_size": stored[..., scenario.weight].astype(np.int64),
         "traffic": traffic,
-        "cutoff_rank": cuts.rank[design_of],
+        "cutoff_rank": cuts.rank[chosen],
     }
     results = {
         "cost_no_cache": (uncached * prices).sum(axis=-1)[:, 0],
@@ -101,9 +112,11 @@ def _evaluate(
         missed = behind[..., Column.REQUESTS] + totals[:, None, :, Column.OVERSIZE_REQUESTS]
         by_goal["byte_hit_ratio"] = hit_ratio
         by_goal["hit_ratio"] = _share(stored[..., Column.REQUESTS], missed)
-        fraction = cuts.fractional[design_of]
-        least = ((traffic - fraction) * prices).sum(axis=-1)[MIN_COST]
-        most = _share(saved + fraction, traffic - fraction)[MAX_HIT]
+        shift = (cuts.behind[chosen] - cuts.behind[design_of])[..., Column.TRAFFIC]
+        fraction = cuts.fractional[design_of] + shift
+        # Rounding must not put a bound on the wrong side of a design that attains it.
+        least = np.minimum(((traffic - fraction) * prices).sum(axis=-1), cost)[MIN_COST]
+        most = np.maximum(_share(saved + fraction, traffic - fraction), hit_ratio)[MAX_HIT]
         gaps = [_shortfall(least, cost[MIN_COST]), _shortfall(hit_ratio[MAX_HIT], most)]
         results |= {"cost_bound": least, "byte_hit_ratio_bound": most, "gap": np.stack(gaps)}
     results |= {name: cells[:2] for name, cells in by_goal.items()}

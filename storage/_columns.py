@@ -6,9 +6,10 @@ from itertools import pairwise
 from typing import NoReturn
 
 from ._errors import InputError
+from ._link_names import folded
 from ._table import Column, Table
 from ._table_options import TableOptions
-from ._vocabulary import INCIDENTAL_NAMES, NO, USUAL_NAMES, YES, kind_of
+from ._vocabulary import INCIDENTAL_NAMES, NO, SIZE_UNITS, USUAL_NAMES, YES, kind_of
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,10 @@ def assign_roles(table: Table, options: TableOptions, links: Collection[str] | N
             f"{table.name}: the ids in {object} are floating-point numbers, which lose digits: "
             "store them as text or as integers"
         )
+    if not link_list and not flags:
+        _require_no_link_column(free)
+    if size and (unit := SIZE_UNITS.intersection(size.plain_name.split("_"))):
+        free.refuse(f"the sizes in {size} are in {min(unit).upper()}", "sizes in bytes")
     used = (object, demand, size, link_list, *flags)
     unused = tuple(column for column in table.columns if column not in used)
     return Roles(object, demand, size, link_list, tuple(flags), unused)
@@ -115,17 +120,17 @@ class _FreeColumns:
 
 def _list_of(links: Collection[str], free: _FreeColumns) -> Column | None:
     """Take a column that lists the user's links under a name of its own, such as `peers`."""
-    names = {link.casefold() for link in links}
+    names = {folded(link) for link in links}
     for column in free.columns:
-        listed = [cell.split("|")[0].strip().casefold() in names for cell in column.sample]
+        listed = [folded(cell.split("|")[0].strip()) in names for cell in column.sample]
         if column.kind == "text" and 2 * sum(listed) > len(listed):
             return free.take([column])[0]
     return None
 
 
 def _named_flags(columns: Sequence[Column], links: Collection[str]) -> list[Column]:
-    names = {link.casefold() for link in links}
-    return [column for column in columns if column.name.casefold() in names]
+    names = {folded(link) for link in links}
+    return [column for column in columns if folded(column.name) in names]
 
 
 def _unnamed_flags(
@@ -250,6 +255,17 @@ def _require_plausible_ids(free: _FreeColumns, object: Column) -> None:
             f"{object} is the same in every row",
             "--object-column, or --format lines if each line is one id",
         )
+
+
+def _require_no_link_column(free: _FreeColumns) -> None:
+    """A column `link` holds either a page's address or the name of a link."""
+    for column in free.columns:
+        could_be = column.plain_name == "link" and column.kind == "text"
+        if could_be and not any("/" in cell for cell in column.sample):
+            free.refuse(
+                f"cannot tell whether {column} holds the objects' links",
+                "--link for each of them, or --ignore-column",
+            )
 
 
 def _repeats(column: Column) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ._errors import StorageError
+from ._errors import InputError, StorageError
 from ._format import read_attributes, reading
 from ._workspace import current
 
@@ -34,7 +34,14 @@ def open_cube(path: str | os.PathLike[str]) -> xr.Dataset:
     StorageError
         If a chunk is damaged or missing.
     """
-    return read_cube(Path(path))
+    return read_cube(cube_path(path))
+
+
+def cube_path(path: str | os.PathLike[str]) -> Path:
+    """Refuse a cube that is already open where its folder is asked for."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a cube's folder, not a {type(path).__name__}")
+    return Path(path)
 
 
 def read_cube(

@@ -31,6 +31,7 @@ USUAL_NAMES = {
     ),
     "links": _words("links link_names available_links"),
 }
+SIZE_UNITS = _words("kb kib mb mib gb gib tb tib kilobytes megabytes gigabytes terabytes")
 TIME_NAMES = _words("time timestamp ts date datetime epoch unix_time time_ms timestamp_ms msec")
 # Columns that describe a request, and are neither what was asked for nor how often.
 INCIDENTAL_NAMES = TIME_NAMES | _words(

@@ -62,7 +62,10 @@ class Experiment:
 
     def __post_init__(self) -> None:
         if self.sized and (self.catalog is None or self.catalog.largest_size is None):
-            raise InputError("budgets in bytes need a --catalog with the objects' sizes")
+            raise InputError(
+                "budgets in bytes need a --catalog with the objects' sizes: "
+                "a column called size, or one named with --size-column"
+            )
         priced = {folded(link.name) for link in self.spec.links}
         for name in self.catalog.link_names if self.catalog else ():
             if folded(name) not in priced:

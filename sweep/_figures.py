@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..storage import InputError
-from ..storage._layout import OBJECTIVES
-from ._canvas import Canvas, draw, style
+from ..storage._layout import AXES, OBJECTIVES
+from ._canvas import MOST_LINES, Canvas, draw, style
 from ._labels import CELL_AXES, hit_ratio_name, is_sized
 from ._statistics import summarize
 
@@ -31,28 +31,28 @@ def plot_cost_saving(cube: xr.Dataset) -> Figure:
 
 def plot_hit_ratio_loss(cube: xr.Dataset) -> Figure:
     """Draw the share of MAX-HIT's hit ratio that MIN-COST loses, like `plot_cost_saving`."""
-    label = f"{hit_ratio_name(_with_axes(cube))} loss".replace(" ratio", "-ratio").capitalize()
+    label = f"{hit_ratio_name(_checked(cube))} loss".replace(" ratio", "-ratio").capitalize()
     return _plot_share(cube, "hit_ratio_loss", label)
 
 
 def plot_cache_split(cube: xr.Dataset) -> Figure:
     """Draw each link's share of MIN-COST's cache, like `plot_cost_saving`.
 
-    Of more than 16 links, all but the 15 with the largest caches are added up.
+    More than 6 links get a panel each. Of more than 16, all but the 15 with the largest caches are
+    added up.
     """
-    summary = _summary(_fewer_links(_with_axes(cube)), ["cache_size"])
+    cube = _checked(cube, "cache_size")
+    sizes = _fewer_links(cube["cache_size"])
+    sizes = sizes.assign_coords(link=_short_names(sizes["link"].values.tolist()))
+    summary = _summary(cube.drop_dims("link").assign(cache_size=sizes), ["cache_size"])
     shares = summary["cache_share"].sel(objective="min_cost")
     x, *others = _by_precedence(summary)
-    canvas = Canvas.of(summary, dict.fromkeys(others, 3), others[::-1])
-    legend = {}
-    for panel, selection in canvas.panels:
-        for number, link in enumerate(summary["link"].values):
-            values = shares.isel(selection).isel(link=number)
-            line = draw(panel, summary[x].values, values, style(number))
-            legend[_plain(link, taken=list(legend)[:number])] = line
-        panel.yaxis.set_major_formatter(_percent)
-    canvas.scale_x(x)
-    return canvas.finish(_label(summary, x), "Share of MIN-COST's cache", legend)
+    if summary.sizes["link"] <= MOST_LINES:
+        most, panels, lines = dict.fromkeys(others, 3), others[::-1], ["link"]
+    else:
+        most, panels, lines = dict(zip(others, (3, 2), strict=False)), ["link"], others
+    canvas = Canvas.of(summary, most | {"link": _MOST_LINKS}, panels)
+    return _draw_shares(canvas, shares, x, lines, "Share of MIN-COST's cache")
 
 
 def plot_cost(cube: xr.Dataset, *, storage_price: float | None = None) -> Figure:
@@ -62,14 +62,17 @@ def plot_cost(cube: xr.Dataset, *, storage_price: float | None = None) -> Figure
     and ring the cheapest budget.
     """
     summary = _summary(cube, ["cost"], storage_price)
+    if storage_price is not None and not _can_compare_budgets(cube):
+        raise InputError("no seed is finished for every budget yet, so budgets cannot be compared")
     canvas = Canvas.of(summary, {"alpha": 3, "gamma": 3}, ["alpha"])
     budgets, legend = summary["c_tot"].values, {}
     for panel, selection in canvas.panels:
         for number, series in enumerate(canvas.series("gamma")):
             cells, name = summary.isel(selection | series), canvas.name(series)
             if storage_price is None:
-                for objective, look in zip(OBJECTIVES, (number, number + 8), strict=True):
-                    line = draw(panel, budgets, cells["cost"].sel(objective=objective), style(look))
+                for objective in OBJECTIVES:
+                    look = style(number, dashed=objective == "max_hit")
+                    line = draw(panel, budgets, cells["cost"].sel(objective=objective), look)
                     legend[", ".join(filter(None, [_shouted(objective), name]))] = line
             else:
                 legend[name] = draw(panel, budgets, cells["total_cost"], style(number))
@@ -81,7 +84,8 @@ def plot_cost(cube: xr.Dataset, *, storage_price: float | None = None) -> Figure
     if storage_price is None:
         canvas.panels[0][0].set_ylim(bottom=0)
         return canvas.finish(_label(summary, "c_tot"), f"Traffic cost ({units})", legend)
-    if (totals := summary["total_cost"].sel(statistic="mean")).max() > 20 * totals.min() > 0:
+    totals = summary["total_cost"].sel(statistic="mean").isel(canvas.shown)
+    if totals.max() > 20 * totals.min() > 0:
         canvas.panels[0][0].set_yscale("log")
     legend["cheapest budget"] = _ring(np.empty(0), np.empty(0))
     return canvas.finish(_label(summary, "c_tot"), f"Traffic + storage cost\n({units})", legend)
@@ -92,9 +96,9 @@ def plot_frontier(cube: xr.Dataset) -> Figure:
 
     Bands are the cost's 95% intervals. Otherwise it is like `plot_cost_saving`.
     """
-    if "hit_value" not in cube.dims:
+    if "hit_value" not in _checked(cube).dims:
         raise InputError("the cube has no hit values: run the sweep with --hit-value")
-    ratio = hit_ratio_name(_with_axes(cube))
+    ratio = hit_ratio_name(_checked(cube))
     names = ["cost", ratio.replace(" ", "_")]
     summary = _summary(cube, [*names, *(f"frontier_{name}" for name in names)])
     costs, ratios = (_along_frontier(summary, name) for name in names)
@@ -126,7 +130,7 @@ def all_figures(cube: xr.Dataset, storage_price: float | None) -> dict[str, Figu
         "cache_split": plot_cache_split(cube),
         "cost": plot_cost(cube),
     }
-    if storage_price is not None:
+    if storage_price is not None and _can_compare_budgets(cube):
         figures["total_cost"] = plot_cost(cube, storage_price=storage_price)
     if "hit_value" in cube.dims:
         figures["frontier"] = plot_frontier(cube)
@@ -136,29 +140,46 @@ def all_figures(cube: xr.Dataset, storage_price: float | None) -> dict[str, Figu
 def _plot_share(cube: xr.Dataset, name: str, label: str) -> Figure:
     summary = _summary(cube, [name])
     x, *others = _by_precedence(summary)
-    lines, panels = [*others, ""][0], others[1:]
-    canvas = Canvas.of(summary, {lines: 6, **dict.fromkeys(panels, 3)}, panels)
+    canvas = Canvas.of(summary, dict(zip(others, (MOST_LINES, 3), strict=False)), others[1:])
+    figure = _draw_shares(canvas, summary[name], x, others[:1], label)
+    figure.axes[0].set_ylim(bottom=0)
+    return figure
+
+
+def _draw_shares(
+    canvas: Canvas, shares: xr.DataArray, x: str, lines: list[str], label: str
+) -> Figure:
     legend = {}
     for panel, selection in canvas.panels:
-        for number, series in enumerate(canvas.series(lines)):
-            values = summary[name].isel(selection | series)
-            legend[canvas.name(series)] = draw(panel, summary[x].values, values, style(number))
+        for number, series in enumerate(canvas.series(*lines)):
+            values = shares.isel(selection | series)
+            legend[canvas.name(series)] = draw(panel, shares[x].values, values, style(number))
         panel.yaxis.set_major_formatter(_percent)
-    canvas.panels[0][0].set_ylim(bottom=min(0, float(summary[name].sel(statistic="mean").min())))
     canvas.scale_x(x)
-    return canvas.finish(_label(summary, x), label, legend)
+    return canvas.finish(_label(canvas.summary, x), label, legend)
 
 
-def _with_axes(cube: xr.Dataset) -> xr.Dataset:
-    """Give back its dimension to an axis of which one value was selected."""
+def _checked(cube: xr.Dataset, *names: str) -> xr.Dataset:
+    """Refuse what cannot be drawn, and give an axis of one selected value its dimension back."""
+    if not isinstance(cube, xr.Dataset):
+        raise InputError(f"expected a cube from storage.open_cube, not {type(cube).__name__}")
+    if lacking := [name for name in (*names, "hit_ratio", "done") if name not in cube]:
+        raise InputError(f"this figure needs the cube's variable `{lacking[0]}`")
+    if cube.sizes.get("objective") != len(OBJECTIVES):
+        raise InputError("figures need both objectives: select along the other axes only")
+    if not cube["done"].any():
+        raise InputError("no cell is finished yet, so there is nothing to draw")
     selected = [axis for axis in CELL_AXES if axis in cube.coords and axis not in cube.dims]
     return cube.expand_dims(selected)
 
 
 def _summary(cube: xr.Dataset, names: list[str], storage_price: float | None = None) -> xr.Dataset:
-    if not cube["done"].any():
-        raise InputError("no cell is finished yet, so there is nothing to draw")
-    return summarize(_with_axes(cube)[[*names, "done"]], storage_price=storage_price)
+    needed = list(dict.fromkeys([*names, "hit_ratio", "done"]))
+    return summarize(_checked(cube, *names)[needed], storage_price=storage_price)
+
+
+def _can_compare_budgets(cube: xr.Dataset) -> bool:
+    return bool(_checked(cube)["done"].all("c_tot").any())
 
 
 def _by_precedence(summary: xr.Dataset) -> list[str]:
@@ -167,14 +188,14 @@ def _by_precedence(summary: xr.Dataset) -> list[str]:
     return sorted(axes, key=lambda axis: summary.sizes[axis] == 1)
 
 
-def _fewer_links(cube: xr.Dataset) -> xr.Dataset:
-    if cube.sizes["link"] <= _MOST_LINKS:
-        return cube
-    sizes = cube["cache_size"].sel(objective=["min_cost"])
-    order = np.argsort(-sizes.sum([d for d in sizes.dims if d != "link"]).values, kind="stable")
+def _fewer_links(sizes: xr.DataArray) -> xr.DataArray:
+    if sizes.sizes["link"] <= _MOST_LINKS:
+        return sizes
+    totals = sizes.sel(objective="min_cost").sum([d for d in AXES if d in sizes.dims])
+    order = np.argsort(-totals.values, kind="stable")
     kept, rest = np.sort(order[: _MOST_LINKS - 1]), order[_MOST_LINKS - 1 :]
     others = sizes.isel(link=rest).sum("link").expand_dims(link=[f"{len(rest)} other links"])
-    return xr.concat([sizes.isel(link=kept), others], "link").to_dataset().assign(done=cube["done"])
+    return xr.concat([sizes.isel(link=kept), others], "link")
 
 
 def _along_frontier(summary: xr.Dataset, name: str) -> xr.DataArray:
@@ -203,8 +224,7 @@ def _shouted(objective: str) -> str:
     return objective.replace("_", "-").upper()
 
 
-def _plain(link: str, taken: list[str]) -> str:
-    """Fit a link's name into a legend, unless it then equals another. Dollars are no formulas."""
-    short = link if len(link) <= 32 else f"{link[:16]}…{link[-15:]}"
-    short, whole = (text.replace("$", r"\$") for text in (short, textwrap.fill(link, 32)))
-    return whole if short in taken else short
+def _short_names(links: list[str]) -> list[str]:
+    """Break long names into lines. Dollar signs are no formulas here."""
+    width = 32 if len(links) <= MOST_LINES else 20
+    return [textwrap.fill(link, width).replace("$", r"\$") for link in links]

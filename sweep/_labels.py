@@ -38,12 +38,19 @@ def show_value(cube: xr.Dataset, axis: str, value: float) -> str:
     """Write a value of an axis."""
     if axis == "c_tot":
         return show_bytes(value) if is_sized(cube) else f"{value:,.0f}"
+    if axis == "seed":
+        return str(value)
     return f"{value:.6g}" if value < 1e6 else show_number(value)
 
 
 def show_percent(share: float, margin: float = math.nan) -> str:
     """Write a share with the half-width of its interval, if it has one."""
     return f"{share:.1%}" if math.isnan(margin) else f"{share:.1%} ± {margin:.1%}"
+
+
+def show_gap(gap: float) -> str:
+    """Write a share so that only 0 reads as 0."""
+    return f"{gap * 100:.2g}%" if gap < 0.99 else f"{gap:.0%}"
 
 
 def show_seeds(summary: xr.Dataset) -> str:

@@ -13,11 +13,12 @@ import xarray as xr
 from .. import solver
 from ..storage import InputError
 from ..storage._catalog import SHARD
-from ..storage._cube import read_cube
+from ..storage._cube import cube_path, read_cube
 from ..storage._export import check_table_name, write_table
 from ..storage._layout import AXES, OBJECTIVES
 from . import _axes
 from ._experiment import Experiment, find_catalog
+from ._labels import is_sized, show_value
 from ._record import Record
 from ._spec import Files, Spec
 
@@ -58,7 +59,7 @@ def place(
     storage.InputError
         If the cube lacks that cell, or the catalog has changed since the run.
     """
-    path, out = Path(cube), Path(out)
+    path, out = cube_path(cube), Path(out)
     check_table_name(out)
     record = Record.read(path)
     if record.attributes.get("generator") != solver.GENERATOR:
@@ -85,28 +86,37 @@ def place(
 
 
 def _positions(cube: xr.Dataset, cell: Mapping[str, Any]) -> dict[str, int]:
-    positions = {}
     for axis, given in cell.items():
-        flag = "--" + axis.replace("_", "-")
-        if axis not in cube.dims:
-            if given is not None:
-                raise InputError(f"the cube has no {axis} axis: leave out {flag}")
-            continue
-        values: list[Any] = cube[axis].values.tolist()
-        unit = "B" if cube[axis].attrs.get("units") == "bytes" else ""
-        shown = [str(value).removesuffix(".0") + unit for value in values]
-        choices = ", ".join(shown if len(shown) <= 12 else [*shown[:9], "...", *shown[-2:]])
-        if given is None and len(values) > 1:
-            raise InputError(f"choose the cell with {flag}: the cube has {choices}")
-        read = {"c_tot": _axes.budgets, "seed": _axes.seeds}.get(axis, _axes.reals)
-        try:
-            chosen, *more = values if given is None else read([given])
-        except ValueError as error:
-            raise InputError(f"{flag}: {error}") from None
-        if more or chosen not in values:
-            raise InputError(f"{flag} {given} is not in the cube, which has {choices}")
-        positions[axis] = values.index(chosen)
-    return positions
+        if given is not None and axis not in cube.dims:
+            raise InputError(f"the cube has no {axis} axis: leave out --{axis.replace('_', '-')}")
+    return {axis: _position(cube, axis, given) for axis, given in cell.items() if axis in cube.dims}
+
+
+def _position(cube: xr.Dataset, axis: str, given: Any) -> int:
+    """Find a value on an axis: exactly, or as the tables print it."""
+    flag, values = "--" + axis.replace("_", "-"), cube[axis].values
+    read = {"c_tot": _axes.budgets, "seed": _axes.seeds}.get(axis, _axes.reals)
+    labels = [show_value(cube, axis, value).replace(",", "").replace(" ", "") for value in values]
+    if given is None:
+        if len(values) == 1:
+            return 0
+        choices = labels if len(labels) <= 12 else [*labels[:9], "...", *labels[-2:]]
+        raise InputError(f"choose the cell with {flag}: the cube has {', '.join(choices)}")
+    try:
+        chosen, *more = read([given])
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+    if more:
+        raise InputError(f"{flag} takes one value, not {given}")
+    matches = np.flatnonzero(values == chosen).tolist() or [
+        at for at, label in enumerate(labels) if read([label]) == (chosen,)
+    ]
+    if len(matches) == 1:
+        return matches[0]
+    unit = "B" if axis == "c_tot" and is_sized(cube) else ""
+    nearest = np.sort(values[np.argsort(abs(values - chosen))[:2]])
+    shown = " and ".join(str(value).removesuffix(".0") + unit for value in nearest)
+    raise InputError(f"{flag} {given} is not in the cube, whose nearest values are {shown}")
 
 
 def _experiment_of(record: Record, catalog: Any, out: Path, scratch: Path) -> Experiment:

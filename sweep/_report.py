@@ -13,10 +13,11 @@ from ..storage import InputError, open_cube
 from ..storage._export import new_file
 from ._canvas import rendered
 from ._figures import all_figures
+from ._findings import caveats, cheapest_budget, finding
 from ._labels import is_sized
 from ._record import Record
 from ._statistics import summarize
-from ._tables import caveats, cheapest_budget, finding, tables
+from ._tables import tables
 
 _MOST_ROWS = 2000
 _CAPTIONS = {
@@ -61,7 +62,6 @@ def report(
             for name, figure in all_figures(cells, storage_price).items()
         ],
         tables=list(tables(summary, _MOST_ROWS)),
-        cost_unit=cells["cost"].attrs["units"],
         sweep_file=_as_toml(record.keys),
         attributes=record.attributes,
     )

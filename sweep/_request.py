@@ -63,6 +63,9 @@ def _read(file: Path) -> dict[str, Any]:
             if not isinstance(top[section], dict):
                 raise ValueError(f"{section} should be a section, [{section}]")
             top[section] = _known(top[section], _SECTIONS[section], section)
+        for name in top["links"] if isinstance(top.get("links"), dict) else ():
+            if _plain(name) in _TOP_KEYS | _SECTIONS["cluster"]:
+                raise ValueError(f"{name!r} under [links] would be a link: move it out of there")
         if not top:
             raise ValueError("it has no keys. The default experiment needs no file")
         return _anchored(top, file.parent)
@@ -72,11 +75,15 @@ def _read(file: Path) -> dict[str, Any]:
         raise InputError(f"{file}: {error}") from None
 
 
+def _plain(key: str) -> str:
+    return re.sub("[- ]", "_", key.strip().lower())
+
+
 def _known(table: dict[str, Any], keys: Mapping[str, str], section: str) -> dict[str, Any]:
     """Rename keys to their fields, whatever their letter case, and refuse any other."""
     known = {}
     for key, value in table.items():
-        name = re.sub("[- ]", "_", key.strip().lower())
+        name = _plain(key)
         if name not in keys:
             for other, its_keys in {"": _TOP_KEYS, **_SECTIONS}.items():
                 if name in its_keys:

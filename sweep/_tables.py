@@ -1,4 +1,4 @@
-"""A summary in words and in tables for people to read, on a terminal or in the report."""
+"""A summary in tables for people to read, on a terminal or in the report."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,11 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from ..storage._layout import OBJECTIVES
+from ._findings import best_cell
 from ._labels import (
     CELL_AXES,
     hit_ratio_name,
     is_sized,
     show_cache,
+    show_gap,
     show_number,
     show_percent,
     show_seeds,
@@ -37,41 +39,9 @@ class Table:
         return "\n".join([self.title, *map(str.rstrip, lines)])
 
 
-def finding(summary: xr.Dataset) -> str:
-    """State the largest mean saving, and what it costs in hit ratio."""
-    saving = summary["cost_saving"].sel(statistic="mean")
-    if saving.isnull().all():
-        return "No cell is finished yet."
-    if saving.max() <= 0:
-        return "Planning for cost saves nothing here over planning for the hit ratio."
-    best = summary.isel(_best_cell(summary))
-    axes = [axis for axis in CELL_AXES if axis in summary.dims]
-    where = ", ".join(f"{axis} {show_value(summary, axis, best[axis].item())}" for axis in axes)
-    return (
-        f"Planning for cost saves {'up to ' * (saving.size > 1)}"
-        f"{best['cost_saving'].sel(statistic='mean').item():.1%} (at {where}), and gives up "
-        f"{best['hit_ratio_loss'].sel(statistic='mean').item():.1%} of the "
-        f"{hit_ratio_name(summary)} there."
-    )
-
-
-def caveats(cube: xr.Dataset) -> Iterator[str]:
-    """Say what the figures must not be taken for."""
-    if not (done := cube["done"]).all():
-        yield (
-            f"The cube is unfinished: {int(done.sum()):,} of {done.size:,} cells are done, "
-            "and only finished seeds are used."
-        )
-    if "gap" in cube and done.any():
-        yield (
-            "With sizes the designs are not exact. Each is proven to lie within "
-            f"{float(cube['gap'].max()) * 100:.2g}% of its optimum."
-        )
-
-
 def highlights(summary: xr.Dataset) -> dict[str, list[int]]:
     """Choose positions on each axis for a few cells, among them the one with the largest saving."""
-    best, room, chosen = _best_cell(summary), _BRIEF_ROWS, {}
+    best, room, chosen = best_cell(summary), _BRIEF_ROWS, {}
     for axis, most in {"c_tot": 6, "alpha": 2, "gamma": _BRIEF_ROWS}.items():
         if axis in best:
             positions = spread(summary.sizes[axis], min(most, room))
@@ -83,57 +53,40 @@ def highlights(summary: xr.Dataset) -> dict[str, list[int]]:
 def brief(summary: xr.Dataset, of_cells: int) -> Table:
     """Tabulate the savings and, if the links are few, the cache sizes."""
     cells = _Rows.of(summary)
-    links = cells.cache_sizes("min_cost") if summary.sizes["link"] <= _BRIEF_LINKS else []
+    is_narrow = summary.sizes["link"] <= _BRIEF_LINKS
+    links = cells.cache_sizes(lambda size, _: show_cache(summary, size)) if is_narrow else []
     title = "Savings" + ", and min_cost's cache per link," * bool(links)
     if len(cells.keys) < of_cells:
         title += f" in {len(cells.keys)} of {of_cells:,} cases"
-    return cells.table(f"{title.rstrip(',')}: {show_seeds(summary)}", [*cells.comparison(), *links])
+    columns = [*cells.comparison(), *cells.gaps(["min_cost"]), *links]
+    return cells.table(f"{title.rstrip(',')}: {show_seeds(summary)}", columns)
 
 
 def tables(summary: xr.Dataset, most_rows: int | None = None) -> Iterator[Table]:
     """Tabulate every cell, or the first ones."""
     cells = _Rows.of(summary, most_rows)
-    columns = cells.comparison()
-    for name in ("cost", "byte_hit_ratio", "hit_ratio"):
-        show = show_number if name == "cost" else show_percent
-        columns += [
-            (
-                f"{objective} {name}".replace("hit_ratio", "hit ratio"),
-                cells.means(name, show, objective=objective),
-            )
-            for objective in OBJECTIVES
-            if name in summary
-        ]
-    yield cells.table(f"Results: {show_seeds(summary)}", columns)
-    unit = "" if is_sized(summary) else ", in objects"
-    yield cells.table(f"Cache size per link for min_cost{unit}", cells.cache_sizes("min_cost"))
+    yield cells.table(f"Savings: {show_seeds(summary)}", [*cells.comparison(), *cells.gaps()])
+    title = "Cache size per link for min_cost" + ("" if is_sized(summary) else ", in objects")
+    show = partial(show_cache, summary)
+    yield cells.table(title, cells.cache_sizes(partial(_with_margin, show)))
+    for name, title, show in (
+        ("cost", f"Cost, in {summary['cost'].attrs['units']}", _number_with_margin),
+        ("byte_hit_ratio", "Byte hit ratio", show_percent),
+        ("hit_ratio", "Hit ratio", show_percent),
+    ):
+        if name in summary:
+            columns = [(goal, cells.column(name, show, objective=goal)) for goal in OBJECTIVES]
+            yield cells.table(title, columns)
     if "total_cost" in summary:
         yield _total_costs(cells)
     if "hit_value" in summary.dims:
         points = _Rows.of(summary, most_rows, "hit_value")
         ratio = hit_ratio_name(summary)
         columns = [
-            ("cost", points.with_margins("frontier_cost", _number_with_margin)),
-            (ratio, points.with_margins(f"frontier_{ratio.replace(' ', '_')}", show_percent)),
+            ("cost", points.column("frontier_cost", _number_with_margin)),
+            (ratio, points.column(f"frontier_{ratio.replace(' ', '_')}", show_percent)),
         ]
         yield points.table("Between the objectives", columns)
-
-
-def cheapest_budget(summary: xr.Dataset) -> str:
-    """Name the budget with the least total cost, or the range that it moves in."""
-    if (cheapest := summary["cheapest_c_tot"]).isnull().all():
-        return "No seed is finished for every budget yet, so budgets cannot be compared."
-    ends = dict.fromkeys(
-        show_value(summary, "c_tot", float(c)) for c in (cheapest.min(), cheapest.max())
-    )
-    unit = "" if is_sized(summary) else " objects"
-    varying = " and ".join(str(axis) for axis in cheapest.dims if cheapest.sizes[axis] > 1)
-    text = f"The cheapest budget of the grid is {' to '.join(ends)}{unit}"
-    text += f", depending on {varying}." if len(ends) > 1 else "."
-    if on_edge := int(summary["cheapest_on_edge"].sum()):
-        cases = f"In {on_edge:,} of {cheapest.size:,} cases it" if cheapest.size > 1 else "It"
-        text += f" {cases} lies on the grid's edge, so a better one may lie outside: widen --c-tot."
-    return text
 
 
 def _total_costs(cells: "_Rows") -> Table:
@@ -143,13 +96,16 @@ def _total_costs(cells: "_Rows") -> Table:
     columns = [
         ("traffic cost", _shown(show_number, traffic)),
         ("storage cost", _shown(show_number, cells.values("storage_cost"))),
-        ("total cost", cells.with_margins("total_cost", _number_with_margin)),
+        ("total cost", cells.column("total_cost", _number_with_margin)),
+        *cells.gaps(["min_cost"]),
         ("", np.where(is_cheapest, marks, "").tolist()),
     ]
     return cells.table("Traffic plus storage cost for min_cost", columns)
 
 
 _Column = tuple[str, list[str]]
+#: Writes a mean and the half-width of its interval.
+_Show = Callable[[float, float], str]
 
 
 @dataclass(frozen=True)
@@ -172,27 +128,30 @@ class _Rows:
         grid = {str(axis): self.summary.sizes[axis] for axis in self.keys}
         return variable.set_dims(grid).values.ravel()[: len(self.keys)]
 
-    def means(self, name: str, show: Callable[[float], str], **labels: str) -> list[str]:
-        return _shown(show, self.values(name, statistic="mean", **labels))
+    def column(self, name: str, show: _Show, **labels: str) -> list[str]:
+        mean, high = (self.values(name, statistic=key, **labels) for key in ("mean", "high"))
+        return _shown(show, mean, high - mean)
 
-    def with_margins(self, name: str, show: Callable[[float, float], str]) -> list[str]:
-        mean = self.values(name, statistic="mean")
-        return _shown(show, mean, self.values(name, statistic="high") - mean)
+    def gaps(self, objectives: Sequence[str] = OBJECTIVES) -> list[_Column]:
+        return [
+            (f"{goal} gap", self.column("gap", lambda gap, _: show_gap(gap), objective=goal))
+            for goal in objectives
+            if "gap" in self.summary
+        ]
 
     def comparison(self) -> list[_Column]:
         loss = f"{hit_ratio_name(self.summary)} loss".replace(" ratio", "-ratio")
         columns = [
-            ("cost saving", self.with_margins("cost_saving", show_percent)),
-            (loss, self.with_margins("hit_ratio_loss", show_percent)),
+            ("cost saving", self.column("cost_saving", show_percent)),
+            (loss, self.column("hit_ratio_loss", show_percent)),
         ]
         if self.summary["seeds"].min() < self.summary["seeds"].max():
             columns.insert(0, ("seeds", _shown(str, self.values("seeds"))))
         return columns
 
-    def cache_sizes(self, objective: str) -> list[_Column]:
-        show = partial(show_cache, self.summary)
+    def cache_sizes(self, show: _Show) -> list[_Column]:
         return [
-            (link, self.means("cache_size", show, objective=objective, link=link))
+            (link, self.column("cache_size", show, objective="min_cost", link=link))
             for link in map(str, self.summary["link"].values)
         ]
 
@@ -211,11 +170,8 @@ def _shown(show: Callable[..., str], values: np.ndarray, *more: np.ndarray) -> l
     return ["-" if np.isnan(row[0]) else show(*row) for row in zip(values, *more, strict=True)]
 
 
-def _number_with_margin(value: float, margin: float) -> str:
-    return show_number(value) + ("" if np.isnan(margin) else f" ± {show_number(margin, 2)}")
+def _with_margin(show: Callable[[float], str], value: float, margin: float) -> str:
+    return show(value) if np.isnan(margin) else f"{show(value)} ± {show(float(f'{margin:.2g}'))}"
 
 
-def _best_cell(summary: xr.Dataset) -> dict[str, int]:
-    saving = summary["cost_saving"].sel(statistic="mean")
-    positions = np.unravel_index(np.nanargmax(saving.values), saving.shape)
-    return {str(axis): int(at) for axis, at in zip(saving.dims, positions, strict=True)}
+_number_with_margin = partial(_with_margin, show_number)

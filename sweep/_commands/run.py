@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from ...cluster import ClusterError
-from ...storage import StorageError
+from ...storage import InputError, StorageError
 from ...storage._table_options import TableOptions
 from ._options import PATH
 from .ingest import table_options
@@ -37,7 +37,7 @@ def _axis(flag: str, text: str) -> Callable[[Any], Any]:
 
 
 @click.command()
-@click.argument("file", metavar="[SWEEP.toml]", required=False, type=PATH)
+@click.argument("files", metavar="[SWEEP.toml]", nargs=-1, type=PATH)
 @click.option(
     "--out", metavar="CUBE", type=PATH, help="The cube's folder.  [default: results.zarr]"
 )
@@ -79,7 +79,7 @@ def _axis(flag: str, text: str) -> Callable[[Any], Any]:
 @click.option("--overwrite", is_flag=True, help="Replace the cube, instead of going on with it.")
 @table_options
 def run(
-    file: Path | None, dry_run: bool, overwrite: bool, table: TableOptions, **flags: Any
+    files: tuple[Path, ...], dry_run: bool, overwrite: bool, table: TableOptions, **flags: Any
 ) -> None:
     """Run a sweep into a cube, or resume or extend one.
 
@@ -90,6 +90,9 @@ def run(
     from .._request import request
     from .._spec import chosen_options
 
+    file, *extra = files or [None]
+    if extra or (file and flags["catalog"] and file.suffix.lower() != ".toml"):
+        raise InputError("too many files: give one sweep file, and quote a --catalog glob")
     given = {key: value for key, value in flags.items() if value not in (None, ())}
     cluster = {key: given.pop(key) for key in _CLUSTER_FLAGS if key in given}
     asked = request(file, {**given, "cluster": cluster, "table": chosen_options(table)})
@@ -129,12 +132,13 @@ def _collector_paused() -> Generator[None]:
 
 def _print_result(out: Path) -> None:
     from ...storage._cube import read_cube
+    from .._findings import caveats, finding
     from .._statistics import summarize
-    from .._tables import brief, caveats, finding, highlights
+    from .._tables import brief, highlights
 
     # The variables by link are most of a cube, so they are read for a few cells only.
-    savings = ["cost_saving", "hit_ratio_loss"]
-    summary = summarize(cube := read_cube(out, [*savings, "gap"]))
+    savings = ["cost_saving", "hit_ratio_loss", "gap"]
+    summary = summarize(cube := read_cube(out, savings))
     few = summarize(read_cube(out, [*savings, "cache_size"], highlights(summary)))
     click.echo(f"{brief(few, summary['seeds'].size)}\n")
     click.echo("\n".join([finding(summary), *caveats(cube)]))

@@ -21,9 +21,10 @@ from . import _options
 def summary(cube: Path, form: str, confidence: float, storage_price: float | None) -> None:
     """Print means over the seeds, with confidence intervals."""
     from ...storage import open_cube
+    from .._findings import caveats, cheapest_budget, finding
     from .._records import as_csv, as_json
     from .._statistics import summarize
-    from .._tables import caveats, cheapest_budget, finding, tables
+    from .._tables import tables
 
     cells = open_cube(cube)
     means = summarize(cells, confidence, storage_price=storage_price)

@@ -53,12 +53,17 @@ def test_columns_are_found_without_flags(content):
             {"format": "lines"},
             {"Part 1": 2, "Part 2": 1},
         ),
+        ("url,n,link\na,5,telia\n", "--link", {"links": ["telia"]}, {"a": 5}),
         ("url,n,size\na,5,XL\n", "--ignore-column", {"ignore_columns": ["size"]}, {"a": 5}),
     ],
 )
 def test_a_doubt_names_the_flag_that_settles_it(content, flag, options, demand):
     assert flag in refusal(content)
     assert ingest_content(content, **options).demand == demand
+
+
+def test_sizes_in_another_unit_are_refused():
+    assert "are in MB" in refusal("url,n,Size (MB)\na,5,500\n", size_column="Size (MB)")
 
 
 def test_a_doubt_lists_the_columns():

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from matplotlib.text import Text
 
-from cachesweep import sweep
+from cachesweep import storage, sweep
+from cachesweep.sweep._figures import all_figures
 from tests.sweep.cubes import DATA
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -37,10 +38,42 @@ def test_lines_and_bands_are_the_summary(run, plot, name):
 
 def test_the_split_adds_up_even_where_links_are_lumped(run):
     figure = sweep.plot_cache_split(run(**CUBES["20 odd links"]))
-    assert [text.get_text() for text in figure.legends[0].texts][15:] == ["5 other links"]
-    for panel in figure.axes:
-        np.testing.assert_allclose(sum(line.get_ydata() for line in panel.lines), 1)
-    assert len({(line.get_color(), line.get_linestyle()) for line in panel.lines}) == 16
+    assert [panel.get_title() for panel in figure.axes][15:] == ["5 other links"]
+    shares = [[line.get_ydata() for line in panel.lines] for panel in figure.axes]
+    np.testing.assert_allclose(np.sum(shares, axis=0), np.ones((3, 10)))
+
+
+def test_a_log_axis_has_room_for_a_budget_of_0_and_for_none_below(run):
+    panel = sweep.plot_cost_saving(run(**CUBES["no gamma"])).axes[0]
+    assert panel.get_xticks().tolist() == [0, 1, 10, 100, 1000]
+    assert -1 < panel.get_xlim()[0] < 0
+
+
+def test_of_many_budgets_those_are_drawn_that_hold_some_but_not_all(run):
+    figure = sweep.plot_cost_saving(run(objects=500, alpha=0, c_tot="0:1200:100"))
+    labels = [text.get_text() for text in figure.legends[0].texts]
+    assert labels == [f"budget = {budget}" for budget in (100, 200, 300, 400)]
+
+
+def test_budgets_are_not_compared_before_a_seed_is_finished_for_all(run):
+    cube = run()
+    cube["done"].values[:, :, 1] = False
+    assert set(all_figures(cube, storage_price=1e-5)) == NAMES
+    with pytest.raises(storage.InputError, match="budgets cannot be compared"):
+        sweep.plot_cost(cube, storage_price=1e-5)
+
+
+def test_what_cannot_be_drawn_is_named(run):
+    cube = run()
+    for wrong, cause in [
+        ("cube.zarr", "expected a cube"),
+        (cube.sel(objective="min_cost"), "both objectives"),
+        (cube[["cost"]], "needs the cube's variable"),
+    ]:
+        with pytest.raises(storage.InputError, match=cause):
+            sweep.plot_cost(wrong)
+    with pytest.raises(storage.InputError, match="expected the path"):
+        sweep.report(cube, "report.html")
 
 
 def test_the_frontier_runs_from_min_cost_to_max_hit(run):

@@ -59,6 +59,7 @@ transit = { price = "2*gamma", probability = 0.3 }
         ("--memory-limit 100MiB", "MiB with"),
         ("--catalog absent.csv", "no file absent.csv"),
         (f"--catalog {DATA / 'three_links.csv'} --link peering=0", "cheap"),
+        ("--catalog a.log b.log", "quote a --catalog glob"),
         ("absent.toml", "cannot read absent.toml"),
     ],
 )
@@ -76,6 +77,7 @@ def test_bad_flags(cli, workdir, flags, cause, dry):
         ("gama = 1", "unknown key 'gama': did you mean 'gamma'?"),
         ("[cluster]\npartiton = 'a'", "did you mean 'partition'?"),
         ("[[link]]\nname = 'a'\nprize = 1", "did you mean 'price'?"),
+        ("[links]\na = 1\nseeds = 5", "'seeds' under [links] would be a link"),
         ("workers = 2", "belongs under [cluster]"),
         ("[cluster]\nseeds = 2", "belongs above the first [section]"),
         ("c_tot = 1\nc-tot = 2", "c_tot is given twice"),

@@ -71,6 +71,15 @@ def test_ids_stay_text(cli, run):
     assert {row["links"] for row in written} == {row["route"] for row in written} == {"'=link"}
 
 
+def test_a_value_may_be_given_as_the_tables_print_it(cli, run):
+    cube = run(catalog=DATA / "catalog-v1", c_tot="1GB:10GB:log3", gamma="0.01:1:log5", seeds=1)
+    assert "0.0316228   3.16 GB" in cli("summary", "cube.zarr").stdout
+    cli("place", "cube.zarr", "--out=a.csv", "--c-tot=3.16GB", "--gamma=0.0316228")
+    assert (
+        read("a.csv")["size"].sum() == cube["cache_size"].isel(objective=0, gamma=1, c_tot=1).sum()
+    )
+
+
 def test_an_empty_cache_gives_a_header(cli, run):
     run(gamma=1, alpha=1, seeds=1, c_tot=0)
     assert cli("place", "cube.zarr", "--out=-").stdout == "object,demand,links,route,cached\n"
@@ -80,7 +89,7 @@ def test_an_empty_cache_gives_a_header(cli, run):
     ("flags", "cause"),
     [
         ("--out=a.csv", "choose the cell with --gamma: the cube has 1, 2"),
-        ("--out=a.csv --gamma=3", "--gamma 3 is not in the cube"),
+        ("--out=a.csv --gamma=3", "--gamma 3 is not in the cube, whose nearest values are 1 and 2"),
         ("--out=a.csv --gamma=x", "'x' is not a number"),
         ("--out=a.csv --gamma=1 --hit-value=1", "no hit_value axis"),
         ("--out=a.csv --gamma=1 --objective=best", "min_cost or max_hit"),
