@@ -1,6 +1,9 @@
 """What a plan will take, before it runs."""
 
+import heapq
 import math
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,7 +13,7 @@ from ..storage._catalog import SHARD
 from ..storage._shards import CACHE_BYTES
 from ._axes import show_bytes
 from ._driver import MOST_OPEN_BYTES
-from ._plan import Plan
+from ._plan import Batch, Plan
 from ._progress import show_duration
 
 #: Python, Dask and Numba's compiler; and what the driver imports beyond a worker.
@@ -33,29 +36,20 @@ class Projection:
 
     @classmethod
     def of(cls, plan: Plan, settings: Settings) -> Self:
-        scans = merges = largest_task = summaries = 0
-        for batch in plan.batches:
-            alphas, seeds, blocks, *per_block = plan.summary_shape(batch)
-            block_bytes = math.prod(per_block) * 8
-            shards, regions = plan.shards(batch), plan.merges(batch)
-            scans, merges = scans + len(shards), merges + len(regions)
-            summaries += alphas * seeds * blocks * block_bytes
-            largest_task = max(
-                largest_task,
-                *((shard.stop - shard.start) * alphas * seeds * block_bytes for shard in shards),
-                *(
-                    len(r.alpha) * len(r.seed) * blocks * block_bytes + plan.result_bytes(r)
-                    for r in regions
-                ),
-            )
-        memory, per_thread = _WORKER_BYTES, _COPIES * largest_task + _RESCAN_BYTES
+        threads, scans, merges, summaries = settings.worker_threads(), 0, 0, 0
+        largest_tasks: list[int] = []
+        for batch, count in _alike(plan):
+            scan_bytes, merge_bytes = _task_bytes(plan, batch)
+            scans, merges = scans + count * len(scan_bytes), merges + count * len(merge_bytes)
+            summaries += count * math.prod(plan.summary_shape(batch)) * 8
+            tasks = (scan_bytes + merge_bytes) * min(count, threads)
+            largest_tasks = heapq.nlargest(threads, largest_tasks + tasks)
+        memory = _WORKER_BYTES + sum(largest_tasks)
         if plan.experiment.catalog:
-            memory += CACHE_BYTES
-            per_thread += 2 * (plan.effort.columns + 2) * SHARD * 8
+            memory += CACHE_BYTES + threads * 2 * (plan.effort.columns + 2) * SHARD * 8
         if settings.backend == "local" and not settings.workers:  # The worker is in the driver.
             memory += _DRIVER_BYTES + min(summaries, MOST_OPEN_BYTES)
-        threads = settings.worker_threads()
-        return cls(plan, scans, merges, threads, memory + threads * per_thread)
+        return cls(plan, scans, merges, threads, memory)
 
     def require_fit(self, memory_limit: int | None) -> None:
         if memory_limit and self.memory > memory_limit:
@@ -77,9 +71,30 @@ class Projection:
         facts = {
             "objects": f"{self.plan.experiment.objects:,}",
             "cells": f"{missing.size:,} ({axes}), of which {missing.sum():,} to compute",
-            "tasks": f"{self.scans + self.merges:,} ({self.scans:,} scans, {self.merges:,} merges)",
+            "tasks": f"{self.scans + self.merges:,} (scan {self.scans:,}, merge {self.merges:,})",
             "time on one core": f"roughly {show_duration(self.plan.seconds)}",
             "memory per worker": self._need,
             "cube size": f"{show_bytes(layout.nbytes)} before compression",
         }
         return "\n".join(f"{name:<19}{value}" for name, value in facts.items())
+
+
+def _alike(plan: Plan) -> Iterator[tuple[Batch, int]]:
+    """Count the batches that take the same, as a sweep may have thousands."""
+    groups = defaultdict(list)
+    for batch in plan.batches:
+        cells = tuple((*map(len, region), region.c_tot[0]) for region in batch.missing)
+        groups[plan.summary_shape(batch), cells].append(batch)
+    return ((batches[0], len(batches)) for batches in groups.values())
+
+
+def _task_bytes(plan: Plan, batch: Batch) -> tuple[list[int], list[int]]:
+    """Return the memory of each of a batch's scans, and of each of its merges."""
+    alphas, seeds, blocks, *per_block = plan.summary_shape(batch)
+    block_bytes = math.prod(per_block) * 8
+    scans = [(shard.stop - shard.start) * alphas * seeds for shard in plan.shards(batch)]
+    merges = [
+        len(region.alpha) * len(region.seed) * blocks * block_bytes + plan.result_bytes(region)
+        for region in plan.merges(batch)
+    ]
+    return [_COPIES * n * block_bytes for n in scans], [_COPIES * n + _RESCAN_BYTES for n in merges]

@@ -40,7 +40,7 @@ def test_a_killed_scan_goes_on_where_it_stopped(cli, run, counted):
         wait_until(lambda: len(checkpoints()) >= 10)
     saved = len(checkpoints())
     resumed = run(client=client, objects=1e10, seeds=2, shard_size=1e8)
-    assert tasks()["scan"] == int(re.search(r"(\d+) scans", plan)[1]) - saved
+    assert tasks()["scan"] == int(re.search(r"scan (\d+)", plan)[1]) - saved
     assert_same_bits(resumed, run("clean.zarr", objects=1e10, seeds=2))
 
 
