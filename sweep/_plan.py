@@ -16,7 +16,7 @@ from ._experiment import Experiment
 from ._record import VERSION
 
 #: A sweep is cut into this many tasks, unless they would be shorter or longer than these seconds.
-_TASKS, _SHORTEST_TASK, _LONGEST_TASK = 1000, 0.2, 7.0
+_TASKS, _SHORTEST_TASK, _LONGEST_TASK = 1000, 0.5, 7.0
 #: More seeds than this share a block's demand to no further gain, and their cells would wait.
 _SEEDS_PER_BATCH = 64
 _ALPHAS_PER_BATCH = 8

@@ -32,7 +32,7 @@ def test_one_seed_or_one_shard_still_fills_a_cluster(cli, workdir, flags):
 
 def test_projected_memory_grows_with_neither_catalog_nor_budget(cli):
     def projected(*flags):
-        facts = cli("run", "--dry-run", "--seeds=2", "--threads=2", *flags).stdout
+        facts = cli("run", "--dry-run", "--seeds=2", "--threads=1", *flags).stdout
         return int(re.search(r"memory per worker +up to (\d+) MiB", facts)[1])
 
     assert projected("--objects=1e13", "--c-tot=1e12") < 1.05 * projected("--objects=1e9") < 1024
