@@ -23,6 +23,10 @@ _CONFIG = {
     "distributed.worker.http.routes": [],
     # The sampling profiler takes the GIL a hundred times a second, for nobody to look at.
     "distributed.worker.profile.enabled": False,
+    # Each node's timers would wake it sixty times a second, on cores that the kernels need.
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.worker.memory.monitor-interval": "500ms",
     # Workers keep no results, so there is nothing to spill, and a paused one would never resume.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
