@@ -47,7 +47,8 @@ def _catalog(given: Any) -> Any:
     if isinstance(paths, list | tuple) and all(isinstance(p, str | os.PathLike) for p in paths):
         if not paths or "" in paths:
             raise ValueError("no file is named")
-        return Files(os.fsdecode(path) for path in paths)
+        # Here, so that the cube records the file that is read. Path raises on an unknown `~name`.
+        return Files(os.path.expanduser(os.fsdecode(path)) for path in paths)  # noqa: PTH111
     if given is not None and not isinstance(given, Iterable):
         raise ValueError(f"expected a path, a DataFrame or an array, not {given!r}")
     return given

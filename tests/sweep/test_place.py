@@ -118,6 +118,13 @@ def test_a_catalog_may_move_but_not_change(cli, catalog):
     assert "has changed since the run" in cli("place", "results.zarr", "--out=-", status=2).stderr
 
 
+def test_a_catalog_given_with_a_tilde_is_found_again(cli, workdir, monkeypatch):
+    monkeypatch.setenv("HOME", str(workdir))
+    shutil.copy(DATA / "three_links.csv", "table.csv")
+    cli("run", "--catalog=~/table.csv", "--gamma=2", "--c-tot=5")
+    assert len(cli("place", "results.zarr", "--out=-").stdout.splitlines()) == 1 + 5
+
+
 def test_the_catalog_is_not_written_over(cli):
     shutil.copy(DATA / "three_links.csv", "table.csv")
     cli("run", "--catalog=table.csv", "--gamma=2", "--c-tot=5")
