@@ -57,8 +57,12 @@ class Layout:
     coordinates: Mapping[str, tuple[Any, ...]]
     measure: Measure
 
+    def along(self, dimension: str) -> tuple[Any, ...]:
+        """Return a dimension's values. One that the cube lacks has the single value 0."""
+        return self.coordinates.get(dimension, (0,))
+
     def length(self, dimension: str) -> int:
-        return len(self.coordinates.get(dimension, [None]))
+        return len(self.along(dimension))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -70,12 +74,7 @@ class Layout:
 
     def within(self, wider: "Layout") -> Region:
         """Return where this cube's cells lie in one whose axes contain its own."""
-        return Region(
-            *(
-                np.searchsorted(wider.coordinates.get(axis, [0]), self.coordinates.get(axis, [0]))
-                for axis in AXES
-            )
-        )
+        return Region(*(np.searchsorted(wider.along(axis), self.along(axis)) for axis in AXES))
 
     def present(self, dimensions: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(dimension for dimension in dimensions if dimension in self.coordinates)
@@ -133,14 +132,14 @@ class Layout:
         if sized:
             designs["byte_hit_ratio"] = Variable(AXES, "share of bytes served from the cache", "1")
 
-        def along(goal: str, prefix: str) -> dict[str, Variable]:
+        def by(goal: str, prefix: str) -> dict[str, Variable]:
             return {
                 prefix + name: variable._replace(dimensions=(goal, *variable.dimensions))
                 for name, variable in designs.items()
             }
 
         ratio = "byte hit ratio" if sized else "hit ratio"
-        variables = along("objective", "") | {
+        variables = by("objective", "") | {
             "cost_saving": Variable(AXES, "share of max_hit's cost that min_cost saves", "1"),
             "hit_ratio_loss": Variable(
                 AXES, f"share of max_hit's {ratio} that min_cost loses", "1"
@@ -154,7 +153,7 @@ class Layout:
                 "gap": Variable(("objective", *AXES), "proven relative gap to the optimum", "1"),
             }
         if "hit_value" in self.coordinates:
-            variables |= along("hit_value", "frontier_")
+            variables |= by("hit_value", "frontier_")
         return variables | {"done": Variable(AXES, "whether the cell is finished", "1", np.bool_)}
 
     def _unit(self, quantity: Literal["price", "cost", "cache", "traffic"]) -> str:

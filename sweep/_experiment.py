@@ -129,14 +129,14 @@ class Experiment:
         )
 
     def values(self, axis: str, positions: np.ndarray) -> tuple[Any, ...]:
-        """Look up positions on an axis. One that is absent has the single value 0."""
-        values = self.layout.coordinates.get(axis, (0,))
+        """Look up positions on an axis."""
+        values = self.layout.along(axis)
         return tuple(values[position] for position in positions)
 
     @cached_property
     def prices(self) -> np.ndarray:
         """By gamma and link."""
-        gammas = self.layout.coordinates.get("gamma", (0,))
+        gammas = self.layout.along("gamma")
         return np.array([[link.price(gamma) for link in self.spec.links] for gamma in gammas])
 
     def size_limit(self, budget: int) -> int | None:

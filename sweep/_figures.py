@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from ..storage import InputError
 from ..storage._layout import AXES, OBJECTIVES
 from ._canvas import MOST_LINES, Canvas, draw, style
-from ._labels import CELL_AXES, hit_ratio_name, is_sized
+from ._labels import CELL_AXES, hit_ratio_name, is_sized, loss_name
 from ._statistics import summarize
 
 _MOST_LINKS = 16
@@ -31,8 +31,7 @@ def plot_cost_saving(cube: xr.Dataset) -> Figure:
 
 def plot_hit_ratio_loss(cube: xr.Dataset) -> Figure:
     """Draw the share of MAX-HIT's hit ratio that MIN-COST loses, like `plot_cost_saving`."""
-    label = f"{hit_ratio_name(_checked(cube))} loss".replace(" ratio", "-ratio").capitalize()
-    return _plot_share(cube, "hit_ratio_loss", label)
+    return _plot_share(cube, "hit_ratio_loss", loss_name(_checked(cube)).capitalize())
 
 
 def plot_cache_split(cube: xr.Dataset) -> Figure:

@@ -19,6 +19,10 @@ def hit_ratio_name(cube: xr.Dataset) -> str:
     return "byte hit ratio" if is_sized(cube) else "hit ratio"
 
 
+def loss_name(cube: xr.Dataset) -> str:
+    return "byte hit-ratio loss" if is_sized(cube) else "hit-ratio loss"
+
+
 def spread(length: int, most: int) -> list[int]:
     """Pick evenly spread positions on an axis that is too long to show whole."""
     return np.unique(np.linspace(0, length - 1, most).round().astype(int)).tolist()

@@ -9,11 +9,11 @@ from itertools import groupby, product
 import numpy as np
 
 from .. import solver
+from ..cluster._version import VERSION
 from ..storage._checkpoints import Scope
 from ..storage._layout import Region
 from ._effort import Effort
 from ._experiment import Experiment
-from ._record import VERSION
 
 #: A sweep is cut into this many tasks, unless they would be shorter or longer than these seconds.
 _TASKS, _SHORTEST_TASK, _LONGEST_TASK = 1000, 0.5, 7.0
@@ -117,12 +117,12 @@ class Plan:
 
     def _resume(self, scope: Scope, left: np.ndarray) -> Batch:
         """Take out of `left` the cells that a begun batch can serve."""
-        coordinates = self.experiment.layout.coordinates
+        layout = self.experiment.layout
         served = Region(
             np.flatnonzero(solver.Routes(scope.routes).serve(self.experiment.prices)),
-            np.flatnonzero(np.isin(coordinates.get("alpha", 0), scope.alphas)),
+            np.flatnonzero(np.isin(layout.along("alpha"), scope.alphas)),
             self._budgets_by_size_limit.get(scope.size_limit, np.arange(0)),
-            np.flatnonzero(np.isin(coordinates.get("seed", 0), scope.seeds)),
+            np.flatnonzero(np.isin(layout.along("seed"), scope.seeds)),
         )
         if scope.version != VERSION:
             return Batch(scope, ())

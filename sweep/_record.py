@@ -4,11 +4,11 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
 from .. import solver
+from ..cluster._version import VERSION
 from ..storage import InputError, StorageError
 from ..storage._format import read_attributes
 from ..storage._workspace import current
@@ -16,7 +16,6 @@ from ._axes import Bytes
 from ._experiment import FIELD_OF, Experiment
 from ._spec import Files, Spec, chosen_options
 
-VERSION = version("cachesweep")
 #: A catalog that came from memory is kept in this folder of the cube, as nothing else holds it.
 EMBEDDED_CATALOG = "catalog"
 

@@ -7,6 +7,7 @@ from scipy.special import stdtrit
 from ..solver import GIGABYTE
 from ..storage import InputError
 from ._axes import number
+from ._labels import is_sized
 
 STATISTICS = ("mean", "low", "high")
 
@@ -87,7 +88,7 @@ def _total_costs(
     if not {"objective", "c_tot"} <= set(cube.dims) or "cost" not in cube:
         raise InputError("a storage price needs `cost` with the dimensions objective and c_tot")
     budgets, cost = cube["c_tot"], cube["cost"].sel(objective="min_cost", drop=True)
-    storage = price * budgets / (GIGABYTE if budgets.attrs.get("units") == "bytes" else 1)
+    storage = price * budgets / (GIGABYTE if is_sized(cube) else 1)
     # Budgets are compared on the same scenarios, lest a lucky seed pick the winner.
     total = _interval(cost + storage, done.all("c_tot").broadcast_like(done), confidence)
     cheapest = total.sel(statistic="mean", drop=True).idxmin("c_tot")

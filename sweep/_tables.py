@@ -14,6 +14,7 @@ from ._labels import (
     CELL_AXES,
     hit_ratio_name,
     is_sized,
+    loss_name,
     show_cache,
     show_gap,
     show_number,
@@ -140,10 +141,9 @@ class _Rows:
         ]
 
     def comparison(self) -> list[_Column]:
-        loss = f"{hit_ratio_name(self.summary)} loss".replace(" ratio", "-ratio")
         columns = [
             ("cost saving", self.column("cost_saving", show_percent)),
-            (loss, self.column("hit_ratio_loss", show_percent)),
+            (loss_name(self.summary), self.column("hit_ratio_loss", show_percent)),
         ]
         if self.summary["seeds"].min() < self.summary["seeds"].max():
             columns.insert(0, ("seeds", _shown(str, self.values("seeds"))))
