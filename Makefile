@@ -14,6 +14,7 @@ test: $(VENV)/.installed-dev
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/python scripts/check_rooms.py
 	$(BIN)/pyright --pythonpath $(BIN)/python
 
 # A missed target does not stop the other benchmarks, but it fails the whole.

@@ -66,7 +66,7 @@ def stored(targets: Targets, folder: Path) -> None:
     from distributed import Client
 
     import cachesweep.sweep
-    from cachesweep.storage._catalog_writer import write_catalog
+    from cachesweep.storage._catalog.writer import write_catalog
 
     catalog = folder / "catalog"
     write_catalog(catalog, ranked_objects(), STORED_OBJECTS, ["object", "demand"], [])

@@ -9,25 +9,25 @@ import time
 import numpy as np
 
 from cachesweep import solver, sweep
-from cachesweep.sweep._experiment import Experiment
-from cachesweep.sweep._plan import Plan
+from cachesweep.sweep._engine.experiment import Experiment
+from cachesweep.sweep._engine.task_plan import TaskPlan
 
 CORES = 1000
 
 
-def plan_of(spec: sweep.Spec) -> Plan:
+def plan_of(spec: sweep.Spec) -> TaskPlan:
     experiment = Experiment(spec, None)
-    return Plan(experiment, np.ones(experiment.layout.shape, bool))
+    return TaskPlan(experiment, np.ones(experiment.layout.shape, bool))
 
 
-def scan_tasks(plan: Plan) -> tuple[int, float, int]:
+def scan_tasks(plan: TaskPlan) -> tuple[int, float, int]:
     """Run a few of the plan's scan tasks. Return their number, median time and result size."""
     (batch,) = plan.batches
     source, shards = plan.experiment.source(batch.scope.alphas, None), plan.shards(batch)
     seconds, sizes = [], []
     for shard in shards[1 :: len(shards) // 4]:
         start = time.perf_counter()
-        summary = source.scan(plan.effort.blocks[shard], batch.routes, batch.scope.seeds)
+        summary = source.scan(plan.times.blocks[shard], batch.routes, batch.scope.seeds)
         seconds.append(time.perf_counter() - start)
         sizes.append(len(pickle.dumps(summary)))
     return len(shards), statistics.median(seconds), max(sizes)
@@ -41,7 +41,7 @@ def merge_seconds_per_seed() -> float:
         plan.experiment.source(batch.scope.alphas, None),
         plan.experiment.grid(*batch.missing),
     )
-    summary = source.scan(plan.effort.blocks, batch.routes, [0])
+    summary = source.scan(plan.times.blocks, batch.routes, [0])
     start = time.perf_counter()
     solver.solve(source, [0], batch.routes, summary, grid)
     return time.perf_counter() - start

@@ -1,10 +1,9 @@
 from ._connect import attach, connect
-from ._errors import ClusterError, SettingsError, TaskError
-from ._job_script import job_script
-from ._pool import Pool
-from ._settings import Settings
+from ._slurm import job_script
+from ._workers import VERSION, ClusterError, Pool, Settings, SettingsError, TaskError
 
 __all__ = [
+    "VERSION",
     "ClusterError",
     "Pool",
     "Settings",

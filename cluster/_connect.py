@@ -7,10 +7,7 @@ from collections.abc import Callable, Iterator
 import dask.config
 from distributed import Client
 
-from ._errors import SettingsError
-from ._patience import Patience
-from ._pool import Pool, Watchdog
-from ._settings import Settings
+from ._workers import Patience, Pool, Settings, SettingsError, Watchdog
 
 # Dask gives the three children levels of their own.
 _DASK_LOGGERS = (

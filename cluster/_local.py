@@ -12,12 +12,18 @@ import dask.config
 from distributed import Client, Nanny, Security, Worker
 from distributed.comm import inproc
 
-from ._errors import ClusterError, one_line
-from ._interrupts import interrupts_deferred
-from ._patience import Patience
-from ._pool import Watchdog
-from ._scheduler import LOOPBACK, PRIVATE_HTTP, close_promptly, own_scheduler
-from ._settings import Settings
+from ._workers import (
+    LOOPBACK,
+    PRIVATE_HTTP,
+    ClusterError,
+    Patience,
+    Settings,
+    Watchdog,
+    close_promptly,
+    interrupts_deferred,
+    one_line,
+    own_scheduler,
+)
 
 _CONFIG = {
     "distributed.worker.http.routes": [],

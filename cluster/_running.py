@@ -10,12 +10,17 @@ from distributed import Client, Security
 from distributed.comm.core import connect
 from distributed.utils import sync
 
-from ._errors import ClusterError, SettingsError, one_line
-from ._interrupts import interrupts_deferred
-from ._patience import Patience
-from ._pool import Watchdog
-from ._scheduler import event_loop
-from ._settings import ADDRESS, Settings
+from ._workers import (
+    ADDRESS,
+    ClusterError,
+    Patience,
+    Settings,
+    SettingsError,
+    Watchdog,
+    event_loop,
+    interrupts_deferred,
+    one_line,
+)
 
 REACH_SECONDS = 3.0
 

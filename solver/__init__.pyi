@@ -1,11 +1,6 @@
-from ._blocks import Intervals, blocks_of
-from ._generator import GENERATOR
-from ._measured import Field, Measured
-from ._placement import Placement, placement
-from ._routes import Routes
-from ._solve import Grid, Results, solve
-from ._source import GIGABYTE, Profile, Source, Summary
-from ._zipf import Zipf
+from ._merge import Grid, Placement, Results, placement, solve
+from ._scan import GIGABYTE, Field, Intervals, Measured, Profile, Source, Summary, Zipf, blocks_of
+from ._scenarios import GENERATOR, Routes
 
 __all__ = [
     "GENERATOR",

@@ -1,15 +1,14 @@
-from ._figures import (
+from ._analysis import (
     plot_cache_split,
     plot_cost,
     plot_cost_saving,
     plot_frontier,
     plot_hit_ratio_loss,
+    report,
+    summarize,
 )
-from ._place import place
-from ._report import report
-from ._run import run
+from ._engine import place, run
 from ._spec import Spec
-from ._statistics import summarize
 
 __all__ = [
     "Spec",

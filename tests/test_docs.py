@@ -3,11 +3,14 @@
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+from tests.places import EXAMPLES, ROOT
+
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 RUNNABLE = [
     "README.md",
@@ -17,7 +20,7 @@ RUNNABLE = [
 
 @pytest.mark.parametrize("page", RUNNABLE)
 def test_examples(cli, page):
-    shutil.copytree(ROOT / "examples", "examples")
+    shutil.copytree(EXAMPLES, "examples")
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
     namespace = {}
     for language, code in blocks:
@@ -29,6 +32,11 @@ def test_examples(cli, page):
             for arguments in re.findall("^cachesweep (.*)", code, re.M):
                 cli(*shlex.split(arguments, comments=True))
     assert list(Path().glob("*.zarr"))
+
+
+def test_the_table_of_limits_is_the_one_that_the_checks_use():
+    table = subprocess.check_output([sys.executable, ROOT / "scripts/limits_table.py"], text=True)
+    assert f"\n\n{table}\n" in (ROOT / "docs" / "limits.md").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 import click
 
-from ...storage._table_options import DEFAULT_MEMORY_LIMIT, DecimalMark, TableOptions, TextFormat
+from ...storage._readers import DEFAULT_MEMORY_LIMIT, DecimalMark, TableOptions, TextFormat
 
 _TABLE_FLAGS = (
     click.option("--object-column", metavar="NAME", help="The ids: a name, or a position from 1."),

@@ -19,9 +19,8 @@ from . import _options
 def plot(cube: Path, out: Path, suffix: str, storage_price: float | None) -> None:
     """Draw a cube's figures."""
     from ...storage import open_cube
-    from ...storage._export import new_file
-    from .._canvas import rendered
-    from .._figures import all_figures
+    from ...storage._files import new_file
+    from .._analysis import all_figures, rendered
 
     for name, figure in all_figures(open_cube(cube), storage_price).items():
         with new_file(path := out / f"{name}.{suffix}") as file:

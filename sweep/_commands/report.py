@@ -13,7 +13,7 @@ from . import _options
 @_options.storage_price
 def report(cube: Path, out: Path, storage_price: float | None) -> None:
     """Write a cube's findings as one self-contained HTML file."""
-    from ... import sweep
+    from .. import _analysis
 
-    sweep.report(cube, out, storage_price=storage_price)
+    _analysis.report(cube, out, storage_price=storage_price)
     click.echo(out)

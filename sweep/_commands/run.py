@@ -11,7 +11,7 @@ import click
 
 from ...cluster import ClusterError
 from ...storage import InputError, StorageError
-from ...storage._table_options import TableOptions
+from ...storage._readers import TableOptions
 from ._options import PATH
 from .ingest import table_options
 
@@ -87,25 +87,25 @@ def run(
     and ranges between commas: A:B and A:B:STEP include both ends, and A:B:logN has N log-spaced
     values.
     """
-    from .._request import request
-    from .._spec import chosen_options
+    from .._spec import chosen_options, read_sweep
 
     file, *extra = files or [None]
     if extra or (file and flags["catalog"] and file.suffix.lower() != ".toml"):
         raise InputError("too many files: give one sweep file, and quote a --catalog glob")
     given = {key: value for key, value in flags.items() if value not in (None, ())}
     cluster = {key: given.pop(key) for key in _CLUSTER_FLAGS if key in given}
-    asked = request(file, {**given, "cluster": cluster, "table": chosen_options(table)})
+    spec, out, settings = read_sweep(
+        file, {**given, "cluster": cluster, "table": chosen_options(table)}
+    )
 
     with _collector_paused():
-        from .._progress import Progress
-        from .._run import fill, rehearse
+        from .._engine import Progress, fill, rehearse
 
     if dry_run:
-        click.echo(rehearse(asked, overwrite, Progress()))
+        click.echo(rehearse(spec, out, settings, overwrite, Progress()))
         return
     try:
-        fill(asked, overwrite, Progress())
+        fill(spec, out, settings, overwrite, Progress())
     except (KeyboardInterrupt, ClusterError, StorageError) as error:
         cause = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
         again = "the same command" + ", without --overwrite," * overwrite
@@ -113,7 +113,7 @@ def run(
             f"{cause}\nWhat is finished is kept. Run {again} to go on."
         ) from error
     with _collector_paused():
-        _print_result(asked.out)
+        _print_result(out)
 
 
 @contextmanager
@@ -132,9 +132,7 @@ def _collector_paused() -> Generator[None]:
 
 def _print_result(out: Path) -> None:
     from ...storage._cube import read_cube
-    from .._findings import caveats, finding
-    from .._statistics import summarize
-    from .._tables import brief, highlights
+    from .._analysis import brief, caveats, finding, highlights, summarize
 
     # The variables by link are most of a cube, so they are read for a few cells only.
     savings = ["cost_saving", "hit_ratio_loss", "gap"]

@@ -21,10 +21,7 @@ from . import _options
 def summary(cube: Path, form: str, confidence: float, storage_price: float | None) -> None:
     """Print means over the seeds, with confidence intervals."""
     from ...storage import open_cube
-    from .._findings import caveats, cheapest_budget, finding
-    from .._records import as_csv, as_json
-    from .._statistics import summarize
-    from .._tables import tables
+    from .._analysis import as_csv, as_json, caveats, cheapest_budget, finding, summarize, tables
 
     cells = open_cube(cube)
     means = summarize(cells, confidence, storage_price=storage_price)

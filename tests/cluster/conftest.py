@@ -6,9 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from tests.places import ROOT
+
 from .rig import DaskCluster
 
-SLURM_SCRIPT = Path(__file__).parents[2] / "scripts" / "slurm.sh"
+SLURM_SCRIPT = ROOT / "scripts" / "slurm.sh"
 
 
 class Notices(list):

@@ -7,7 +7,7 @@ import pytest
 from distributed import default_client
 
 from cachesweep import cluster
-from cachesweep.cluster import Settings, _pool
+from cachesweep.cluster import Settings
 
 from . import tasks
 from .rig import PATIENCE, busy_driver, drain, has_exited, listening_hosts, wait_until
@@ -61,7 +61,7 @@ def test_a_killed_worker_costs_only_time(notices, capfd):
 
 
 def test_a_task_that_kills_workers_is_blamed_and_not_its_neighbour(notices, monkeypatch, capfd):
-    monkeypatch.setattr(_pool, "_PAUSES_BEFORE_RETRY", (0,))
+    monkeypatch.setattr("cachesweep.cluster._workers.pool._PAUSES_BEFORE_RETRY", (0,))
     with cluster.connect(Settings(workers=1, threads=2), notices) as pool:
         pool.submit("the neighbour", tasks.square, 3, 0.5)
         pool.submit("the culprit", tasks.kill_worker)
@@ -71,7 +71,7 @@ def test_a_task_that_kills_workers_is_blamed_and_not_its_neighbour(notices, monk
 
 
 def test_the_memory_limit_is_enforced(notices, monkeypatch, capfd):
-    monkeypatch.setattr(_pool, "_PAUSES_BEFORE_RETRY", ())
+    monkeypatch.setattr("cachesweep.cluster._workers.pool._PAUSES_BEFORE_RETRY", ())
     with cluster.connect(Settings(workers=1, memory_limit="300MiB"), notices) as pool:
         pool.submit("the hoard", tasks.hoard, 300 * 2**20)
         with pytest.raises(cluster.TaskError, match="out of memory"):

@@ -9,8 +9,9 @@ import pytest
 from distributed import Client, Security, get_task_stream
 
 from cachesweep import cluster
-from cachesweep.cluster import Settings, _roster, _running
-from cachesweep.cluster._patience import Patience
+from cachesweep.cluster import Settings, _running
+from cachesweep.cluster._workers import roster
+from cachesweep.cluster._workers.patience import Patience
 
 from . import tasks
 from .rig import DaskCluster, drain, wait_until
@@ -129,7 +130,7 @@ def test_a_lost_scheduler_ends_the_run(tmp_path, notices, monkeypatch, fate, mes
         DaskCluster(tmp_path) as own,
         cluster.connect(Settings(target=own.address), notices) as pool,
     ):
-        monkeypatch.setattr(_roster, "ANSWER_SECONDS", 0.2)
+        monkeypatch.setattr(roster, "ANSWER_SECONDS", 0.2)
         monkeypatch.setattr(_running, "REACH_SECONDS", 0.3)
         pool.submit("never", tasks.square, 1)
         own.scheduler.send_signal(fate)

@@ -8,10 +8,8 @@ from typing import NamedTuple
 import pytest
 
 from cachesweep import storage
-from cachesweep.storage._catalog import open_catalog
-from cachesweep.storage._ingest_report import IngestReport
-
-ROOT = Path(__file__).parents[2]
+from cachesweep.storage._catalog.reader import open_catalog
+from cachesweep.storage._ingest.report import IngestReport
 
 
 class Ingested(NamedTuple):

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from distributed import SchedulerPlugin
 
-DATA = Path(__file__).parents[1] / "data"
 CACHESWEEP = Path(sys.executable).with_name("cachesweep")
 
 

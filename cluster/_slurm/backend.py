@@ -1,0 +1,100 @@
+"""Workers as SLURM jobs, around a scheduler in the driver that only they can talk to."""
+
+import contextlib
+import secrets
+import socket
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from distributed import Client, Security
+from distributed.utils import get_ip_interface
+
+from .._workers import Settings, SettingsError, Watchdog, own_scheduler
+from . import commands as slurm
+from .janitor import cleaned_up
+from .jobs import Jobs
+from .script import RunFiles, configured, render
+
+
+@contextlib.contextmanager
+def slurm_cluster(
+    settings: Settings, notify: Callable[[str], None]
+) -> Iterator[tuple[Client, Watchdog]]:
+    """Keep ``settings.workers`` jobs in the queue. Yields at once, before any of them runs."""
+    slurm.require_commands()
+    files = RunFiles.locate(settings, f"cachesweep-{secrets.token_hex(6)}")
+    security = Security.temporary()
+    count = settings.worker_count()
+
+    def submit(worker: str, *options: str) -> str:
+        script = render(settings, files, address, worker)
+        return slurm.submit(files.name, script, *_overrides(settings), *options)
+
+    with contextlib.ExitStack() as stack:
+        scheduler, client = stack.enter_context(
+            own_scheduler(settings.dashboard, notify, security, **_listening_options(settings))
+        )
+        address = "tls://" + (scheduler.contact_address or scheduler.address).rpartition("://")[2]
+        jobs = Jobs(files.name, count, submit, files.log, notify)
+        client.sync(_plug_in, scheduler, jobs)
+        try:
+            submit("worker-0", "--test-only")
+            stack.enter_context(cleaned_up(files.name, files.folder, notify))
+            _write_credentials(files, security)
+            stack.enter_context(jobs)
+        except slurm.CommandError as error:
+            raise SettingsError(f"SLURM rejects the job: {error}") from None
+        notify(f"Submitting {count} SLURM job(s) named {files.name}; the scheduler is {address}")
+        yield client, jobs.watchdog
+
+
+async def _plug_in(scheduler: Any, jobs: Jobs) -> None:
+    scheduler.add_plugin(jobs)
+
+
+def _overrides(settings: Settings) -> list[str]:
+    """Repeat the user's choices as options, lest ``SBATCH_*`` variables win over the script."""
+    chosen = {
+        "partition": settings.partition,
+        "account": settings.account,
+        "time": settings.walltime,
+    }
+    return [f"--{option}={value}" for option, value in chosen.items() if value]
+
+
+def _listening_options(settings: Settings) -> dict[str, Any]:
+    """Where the scheduler listens: on one address, by default that of this machine's name."""
+    options = configured("scheduler-options") or {}
+    interface = settings.scheduler_interface or options.get("interface")
+    host = None if interface else options.get("host")
+    if not interface and not host:
+        interface = settings.interface or configured("interface")
+    try:
+        host = host or (
+            get_ip_interface(interface) if interface else socket.gethostbyname(socket.gethostname())
+        )
+    except (OSError, ValueError) as error:
+        raise SettingsError(
+            f"the scheduler has no address to listen on; set scheduler_interface ({error})"
+        ) from None
+    return {
+        "protocol": "tls",
+        "host": host,
+        "port": options.get("port", 0),
+        "contact_address": options.get("contact_address"),
+    }
+
+
+def _write_credentials(files: RunFiles, security: Security) -> None:
+    tls = security.get_tls_config_for_role("worker")
+    try:
+        files.folder.mkdir(mode=0o700)
+        for path, text in (files.certificate, tls["cert"]), (files.key, tls["key"]):
+            path.touch(mode=0o600)
+            path.write_text(text)
+        files.log_folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SettingsError(
+            f"cannot create {error.filename} for the jobs ({error.strerror}); "
+            "shared_folder and log_folder say where their files go"
+        ) from None

@@ -1,0 +1,209 @@
+"""Keeps a number of worker jobs in SLURM's queue, and tells the user what becomes of them.
+
+Dask's adaptive scaling is not used for this: it only logs a rejected job, and never notices one
+that dies before it connects.
+"""
+
+import collections
+import itertools
+import os
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from distributed import Scheduler, SchedulerPlugin
+
+from .._workers import ClusterError
+from . import commands as slurm
+
+_SHORTEST_POLL, _LONGEST_POLL = 0.5, 15.0  # seconds; quick after news, then easy on the controller
+_REMINDER_SECONDS = 300.0
+SLOW_START_SECONDS = 45.0
+_UNSEEN_SECONDS = 10.0  # a fresh job has no reason to wait until SLURM has looked at it
+_STOP_SECONDS = 5.0
+_FALSE_STARTS = 3
+_FAILED_SUBMISSIONS = 10
+_TAKEN_AWAY = {"CANCELLED", "PREEMPTED", "NODE_FAIL", "BOOT_FAIL"}  # through no fault of the job
+_SUBMITTED = slurm.JobStatus("PENDING", "None")
+_FORGOTTEN = slurm.JobStatus("COMPLETED", "None")
+_LOG_LINES, _LOG_BYTES = 12, 4096
+
+
+@dataclass
+class _Job:
+    id: str
+    worker: str
+    status: slurm.JobStatus = _SUBMITTED
+    submitted: float = field(default_factory=time.monotonic)
+    # The last time at which it had a worker, or an excuse for having none.
+    excused_until: float = field(default_factory=time.monotonic)
+
+
+class Jobs(SchedulerPlugin):
+    """Submits, watches and replaces jobs, on a thread of its own: SLURM can be slow to answer.
+
+    Parameters
+    ----------
+    name
+        The name of all these jobs, and of no others.
+    count
+        How many to keep in the queue.
+    submit, log
+        Given a worker's name, submit its job and return the id; and locate that job's log.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        count: int,
+        submit: Callable[[str], str],
+        log: Callable[[str], Path],
+        notify: Callable[[str], None],
+    ) -> None:
+        self._name = name
+        self._count = count
+        self._submit = submit
+        self._log = log
+        self._notify = notify
+        self._jobs: list[_Job] = []
+        self._worker_names = (f"worker-{number}" for number in itertools.count(1))
+        self._connected: dict[str, str] = {}  # address: name
+        self._ever_connected: set[str] = set()
+        self._false_starts: list[str] = []  # since a working job last came or went
+        self._command_failures = 0
+        self._waiting_notice = ("", 0.0)
+        self._failure: Exception | None = None
+        self._news = threading.Event()
+        self._stopping = False
+        self._thread = threading.Thread(target=self._supervise, name="slurm-jobs", daemon=True)
+
+    def __enter__(self) -> "Jobs":
+        self._add_job()
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stopping = True
+        self._news.set()
+        self._thread.join(_STOP_SECONDS)  # so that no submission follows the cancellation
+
+    def watchdog(self, *, has_workers: bool) -> None:
+        if self._failure:
+            raise self._failure
+
+    def add_worker(self, scheduler: Scheduler, worker: str) -> None:
+        name = self._connected[worker] = str(scheduler.workers[worker].name)
+        if name not in self._ever_connected:
+            self._ever_connected.add(name)
+            self._false_starts = []
+
+    def remove_worker(self, scheduler: Scheduler, worker: str, **kwargs: object) -> None:
+        self._connected.pop(worker, None)
+        self._news.set()
+
+    def _supervise(self) -> None:
+        pause = _SHORTEST_POLL
+        try:
+            while not self._stopping:
+                self._poll()
+                if self._news.wait(pause):
+                    self._news.clear()
+                    pause = _SHORTEST_POLL
+                else:
+                    pause = min(1.3 * pause, _LONGEST_POLL)
+        except Exception as error:
+            self._failure = error
+
+    def _poll(self) -> None:
+        try:
+            self._review(slurm.statuses(self._name))
+            self._top_up()
+        except slurm.CommandError as error:
+            self._command_failures += 1
+            if not self._jobs and self._command_failures >= _FAILED_SUBMISSIONS:
+                raise ClusterError(f"no job is left, and SLURM takes no more: {error}") from error
+            if self._command_failures % _FAILED_SUBMISSIONS == 1:
+                self._notify(f"A SLURM command failed, and will be tried again: {error}")
+        else:
+            self._command_failures = 0
+
+    def _review(self, statuses: dict[str, slurm.JobStatus]) -> None:
+        for job in list(self._jobs):
+            job.status = statuses.get(job.id, _FORGOTTEN)
+            if job.status.ended:
+                self._jobs.remove(job)
+                self._record_end(job)
+            else:
+                self._report_slow_start(job)
+        self._report_waiting()
+
+    def _record_end(self, job: _Job) -> None:
+        ended = f"SLURM job {job.id} ended ({job.status.state})"
+        if worked := job.worker in self._ever_connected:
+            self._false_starts = []
+        if worked or job.status.state in _TAKEN_AWAY:
+            self._notify(f"{ended}; replacing it")
+            self._news.set()
+            return
+        ended += " before its worker connected"
+        log = self._log_tail(job)
+        self._false_starts.append("\n    ".join([f"{ended}. The end of its log:", *log]))
+        if self._any_running() or self._may_submit():
+            self._notify(f"{ended}: {log[-1]}")
+
+    def _may_submit(self) -> bool:
+        """A script that has worked before may have met a bad node; any other is just broken."""
+        return len(self._false_starts) <= (_FALSE_STARTS if self._ever_connected else 0)
+
+    def _any_running(self) -> bool:
+        return any(job.status.state == "RUNNING" for job in self._jobs)
+
+    def _top_up(self) -> None:
+        false_starts = self._false_starts  # the scheduler's thread may replace the list
+        if not self._may_submit() and not self._any_running():
+            raise ClusterError(false_starts[-1])
+        while len(self._jobs) < self._count and self._may_submit() and not self._stopping:
+            self._add_job()
+
+    def _add_job(self) -> None:
+        worker = next(self._worker_names)
+        self._jobs.append(_Job(self._submit(worker), worker))
+
+    def _report_waiting(self) -> None:
+        now = time.monotonic()
+        reasons = collections.Counter(
+            job.status.reason if job.status.state == "PENDING" else job.status.state
+            for job in self._jobs
+            if job.status.state not in ("RUNNING", "COMPLETING")
+            and (job.status.reason != "None" or now > job.submitted + _UNSEEN_SECONDS)
+        )
+        notice = (
+            f"{reasons.total()} of {self._count} SLURM jobs waiting: {', '.join(sorted(reasons))}"
+        )
+        last_notice, last_time = self._waiting_notice
+        if reasons and (notice != last_notice or now > last_time + _REMINDER_SECONDS):
+            self._waiting_notice = notice, now
+            self._notify(notice)
+
+    def _report_slow_start(self, job: _Job) -> None:
+        now = time.monotonic()
+        if job.status.state != "RUNNING" or job.worker in list(self._connected.values()):
+            job.excused_until = now
+        elif now > job.excused_until + SLOW_START_SECONDS:
+            job.excused_until = now + _REMINDER_SECONDS
+            self._notify(
+                f"SLURM job {job.id} is running, but its worker is not connected: "
+                f"{self._log_tail(job)[-1]}"
+            )
+
+    def _log_tail(self, job: _Job) -> list[str]:
+        path = self._log(job.worker)
+        try:
+            with path.open("rb") as log:
+                log.seek(max(0, log.seek(0, os.SEEK_END) - _LOG_BYTES))
+                lines = log.read().decode(errors="replace").strip().splitlines()
+        except OSError:
+            return [f"(no log: can the compute nodes write to {path.parent}?)"]
+        return lines[-_LOG_LINES:] or ["(its log is empty)"]

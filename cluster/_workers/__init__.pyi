@@ -1,0 +1,26 @@
+from .errors import ClusterError, SettingsError, TaskError, one_line
+from .interrupts import interrupts_deferred
+from .patience import Patience
+from .pool import Pool, Watchdog
+from .scheduler import LOOPBACK, PRIVATE_HTTP, close_promptly, event_loop, own_scheduler
+from .settings import ADDRESS, Settings
+from .version import VERSION
+
+__all__ = [
+    "ADDRESS",
+    "LOOPBACK",
+    "PRIVATE_HTTP",
+    "VERSION",
+    "ClusterError",
+    "Patience",
+    "Pool",
+    "Settings",
+    "SettingsError",
+    "TaskError",
+    "Watchdog",
+    "close_promptly",
+    "event_loop",
+    "interrupts_deferred",
+    "one_line",
+    "own_scheduler",
+]

@@ -1,0 +1,93 @@
+"""Which workers are connected, and which of them may be given work."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Any
+
+from distributed import Client
+
+from .admission import Check
+from .errors import ClusterError, one_line
+
+POLL_SECONDS = 0.5
+ANSWER_SECONDS = 10.0
+_UNANSWERED_POLLS = 6
+
+
+class Roster:
+    """The driver's view of the workers. Its coroutines run on the client's event loop."""
+
+    def __init__(self, client: Client, notify: Callable[[str], None]) -> None:
+        self._client: Any = client  # on its own loop, each method of a Client is a coroutine
+        self._notify = notify
+        self._address = client.scheduler.address if client.scheduler else None
+        self._connected: dict[str, int] = {}
+        self._refused: dict[str, str] = {}
+        self.threads = 0
+
+    def eligible(self) -> list[str] | None:
+        """The addresses to which a task must be confined; None while any worker will do."""
+        return list(self._connected.keys() - self._refused.keys()) if self._refused else None
+
+    def has_any(self, addresses: list[str]) -> bool:
+        return any(address in self._connected for address in addresses)
+
+    async def refresh(self) -> None:
+        """Ask the scheduler who is there."""
+        # Polls are counted, not seconds, so that a suspended driver does not blame the scheduler.
+        for unanswered in range(_UNANSWERED_POLLS):
+            if unanswered == 1:
+                self._notify(f"The scheduler at {self._address} is not answering; waiting for it")
+            self.require_scheduler()
+            try:
+                async with asyncio.timeout(ANSWER_SECONDS):
+                    self._connected = await self._client.nthreads()
+            except TimeoutError:
+                continue
+            except OSError:
+                await asyncio.sleep(POLL_SECONDS)
+                continue
+            self._recount()
+            return
+        raise ClusterError(f"the scheduler at {self._address} stopped answering")
+
+    async def follow(self) -> None:
+        """Keep the roster fresh. Ends only by raising, when the work cannot go on."""
+        while True:
+            await asyncio.sleep(POLL_SECONDS)
+            await self.refresh()
+
+    async def vet(self, check: Check) -> None:
+        """Refuse, before any work starts, the connected workers that fail the check."""
+        await self.refresh()
+        try:
+            async with asyncio.timeout(ANSWER_SECONDS):
+                verdicts = await self._client.run(check, on_error="return")
+        except (TimeoutError, OSError):
+            return  # every task repeats the check, so a slow worker need not hold up the others
+        for address, verdict in verdicts.items():
+            if isinstance(verdict, str):
+                self.refuse(address, verdict)
+            elif verdict is not None and not isinstance(verdict, OSError):
+                self.refuse(address, f"it cannot be checked ({one_line(verdict)})")
+
+    def refuse(self, address: str, objection: str) -> None:
+        """Give this worker no more tasks. It is left running, for it may not be ours."""
+        if address not in self._refused:
+            self._refused[address] = objection
+            self._recount()
+            self._notify(f"Refused worker {address}: {objection}")
+
+    def require_scheduler(self) -> None:
+        if self._client.status != "running":
+            raise ClusterError(f"lost the connection to the scheduler at {self._address}")
+
+    def _recount(self) -> None:
+        self.threads = sum(
+            threads for address, threads in self._connected.items() if address not in self._refused
+        )
+        if self._connected and not self.threads:
+            address = next(reversed(self._connected))
+            raise ClusterError(
+                f"no worker can do the work: refused {address}, as {self._refused[address]}"
+            )

@@ -1,0 +1,77 @@
+"""A Dask scheduler inside the driver, for the clusters that cachesweep starts itself."""
+
+import contextlib
+import importlib.util
+import tempfile
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import dask.config
+from distributed import Client, Scheduler, Security
+from distributed.utils import LoopRunner, sync
+
+from .errors import ClusterError, SettingsError, one_line
+from .interrupts import interrupts_deferred
+
+LOOPBACK = "127.0.0.1"
+PRIVATE_HTTP = f"{LOOPBACK}:0"  # Dask starts an HTTP server on every node, dashboard or not
+_DASHBOARD_PORT = 8787
+_CLOSE_SECONDS = 5
+
+
+@contextlib.contextmanager
+def event_loop() -> Iterator[Any]:
+    """A Tornado loop on a thread of its own."""
+    runner = LoopRunner()
+    runner.start()
+    try:
+        yield runner.loop
+    finally:
+        runner.stop()
+
+
+@contextlib.contextmanager
+def own_scheduler(
+    dashboard: bool | int, notify: Callable[[str], None], security: Security, **options: Any
+) -> Iterator[tuple[Scheduler, Client]]:
+    """Run a scheduler on a thread of its own, with a client. ``options`` go to the scheduler."""
+    if dashboard and importlib.util.find_spec("bokeh") is None:
+        raise SettingsError("the dashboard needs Bokeh: pip install bokeh")
+    port = _DASHBOARD_PORT if dashboard is True else int(dashboard)
+
+    async def create() -> Scheduler:
+        return Scheduler(
+            dashboard=bool(dashboard),
+            dashboard_address=f"{LOOPBACK}:{port}",
+            security=security,
+            **options,
+        )
+
+    async def start() -> None:
+        await scheduler
+
+    with contextlib.ExitStack() as stack:
+        scratch = tempfile.TemporaryDirectory(prefix="cachesweep-", ignore_cleanup_errors=True)
+        stack.enter_context(dask.config.set({"temporary-directory": stack.enter_context(scratch)}))
+        if not dashboard:
+            stack.enter_context(dask.config.set({"distributed.scheduler.http.routes": []}))
+        with interrupts_deferred():
+            loop = stack.enter_context(event_loop())
+            try:
+                scheduler = sync(loop, create)
+                stack.callback(close_promptly, loop, scheduler.close)
+                sync(loop, start)
+            except (OSError, RuntimeError) as error:
+                cause = one_line(error.__cause__ or error)
+                raise ClusterError(f"the scheduler cannot start: {cause}") from error
+            client = Client(scheduler.address, loop=loop, security=security, set_as_default=False)
+            stack.callback(client.close)
+        if dashboard:
+            notify(f"Dashboard: http://{LOOPBACK}:{scheduler.http_server.port}/status")
+        yield scheduler, client
+
+
+def close_promptly(loop: Any, close: Callable[[], Any]) -> None:
+    """Await ``close()`` on ``loop``, but never let a stuck peer hold up the exit."""
+    with contextlib.suppress(TimeoutError):
+        sync(loop, close, callback_timeout=_CLOSE_SECONDS)

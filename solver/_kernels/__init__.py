@@ -1,0 +1,5 @@
+"""How kernels are written and compiled: Numba's cache, and fixed-width vectors."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,79 @@
+"""Compile kernels once, and keep the machine code wherever that is possible."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import binding
+from numba.core import config
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_CONFIG: Any = config
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL."""
+    folder = _cache_folder()
+    # Numba reads the setting while it decorates, and the user's own functions must not see it.
+    users_folder, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder or "")
+    try:
+        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+    finally:
+        _CONFIG.CACHE_DIR = users_folder
+
+
+def inlined(function: Function) -> Function:
+    """Compile a function into the kernels that call it. It may not allocate."""
+    options = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """Find a folder of this user's for the machine code, or None: then each process compiles."""
+    bases = [
+        _CONFIG.CACHE_DIR,
+        os.environ.get("XDG_CACHE_HOME"),
+        os.path.expanduser("~/.cache"),  # noqa: PTH111 - Path raises if the user has no home
+    ]
+    with suppress(OSError):
+        bases.append(tempfile.gettempdir())
+    for base in bases:
+        if base and Path(base).is_absolute():
+            with suppress(OSError):
+                return _private_folder(Path(base, f"cachesweep-{os.getuid()}"), _fingerprint())
+    return None
+
+
+def _private_folder(parent: Path, name: str) -> Path:
+    parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if parent.lstat().st_uid != os.getuid():  # Code that someone else planted must not be loaded.
+        raise PermissionError(parent)
+    (parent / name).mkdir(exist_ok=True)
+    tempfile.TemporaryFile(dir=parent / name).close()
+    return parent / name
+
+
+@cache
+def _fingerprint() -> str:
+    """Name the sources and the processor.
+
+    Numba overlooks a changed callee in another module, and unlike nodes that share a home folder
+    would race for the same file names.
+    """
+    processor = (
+        _CONFIG.CPU_NAME or binding.get_host_cpu_name(),
+        _CONFIG.CPU_FEATURES or binding.get_host_cpu_features().flatten(),
+    )
+    digest = hashlib.sha256(repr((numba.__version__, processor)).encode())
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]

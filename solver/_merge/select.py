@@ -1,0 +1,124 @@
+"""The selection kernel: narrow down, for each design, where each link's cut-off can fall.
+
+An item is a run of one route's objects, of which only the total weight and the first and last
+demand are known. Each route's items are already in order, so the kernel merges those lists. An
+item *opens* where its first object would stand in the merged order, and *closes* where its last
+one would. It is surely stored if all that has opened fits when it closes. It is surely not stored
+if what has closed overflows before it opens. What lies between is the window to look into.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import inlined, kernel
+
+#: Potential costs this close are one number but for rounding, such as 3 x 0.1 and 1 x 0.3.
+TIE = 2.0**-50
+
+
+class Items(NamedTuple):
+    """Runs of objects, ordered by route and then by rank."""
+
+    #: The 0-based ranks of the first and the last object, by item and end.
+    ranks: np.ndarray
+    #: Their demand, by item and end.
+    demand: np.ndarray
+    #: By item and `Column`.
+    sums: np.ndarray
+
+
+class Settled(NamedTuple):
+    """What is settled so far, by design."""
+
+    #: The part of the budget that is not spent yet.
+    room: np.ndarray
+    #: The sums before and behind the window, by design, link and `Column`.
+    stored: np.ndarray
+    behind: np.ndarray
+
+
+@inlined
+def _comes_first(link: int, other: int, keys: np.ndarray) -> bool:
+    """Compare by worth, then by demand, price and rank."""
+    worth, others = keys[link, 0], keys[other, 0]
+    if abs(worth - others) > TIE * max(worth, others):
+        return worth > others
+    for key in range(1, 3):
+        if keys[link, key] != keys[other, key]:
+            return keys[link, key] > keys[other, key]
+    return keys[link, 3] < keys[other, 3]
+
+
+@inlined
+def _look_at(event: int, items: Items, value: float, keys: np.ndarray, link: int) -> None:
+    """Set a link's keys to its next event: 2 i where item i opens, 2 i + 1 where it closes."""
+    demand = items.demand[event >> 1, event & 1]
+    keys[link, 0], keys[link, 1] = demand * value, demand
+    keys[link, 3] = items.ranks[event >> 1, event & 1]
+
+
+@kernel
+def narrow(
+    items: Items,
+    weight: int,
+    prices: np.ndarray,
+    values: np.ndarray,
+    windows: np.ndarray,
+    settled: Settled,
+    keep: int,
+) -> np.ndarray:
+    """Shrink `windows[design, link]`, a range of items, and book what leaves it in `settled`.
+
+    `weight` is the column that uses up the budget, and `values` is the worth of a unit of demand,
+    by design and link. The last `keep` stored items stay in each window: the cut-off is the rank
+    of an object in the last one. Returns, by design, the link whose item overflowed, or -1.
+    """
+    designs, links = prices.shape
+    overflowed = np.empty(designs, np.int64)
+    events, sure = np.empty(links, np.int64), np.empty(links, np.int64)
+    keys = np.empty((links, 4))
+    for design in range(designs):
+        for link in range(links):
+            sure[link] = windows[design, link, 0]
+            events[link] = 2 * sure[link]
+            keys[link, 2] = prices[design, link]
+            if sure[link] < windows[design, link, 1]:
+                _look_at(events[link], items, values[design, link], keys, link)
+
+        room, opened, closed, best = settled.room[design], 0.0, 0.0, -1
+        while closed <= room:
+            best = -1
+            for link in range(links):
+                waiting = events[link] < 2 * windows[design, link, 1]
+                if waiting and (best < 0 or _comes_first(link, best, keys)):
+                    best = link
+            if best < 0:
+                break
+            item = events[best] >> 1
+            if events[best] & 1:
+                closed += items.sums[item, weight]
+                if opened <= room:
+                    sure[best] = item + 1
+            else:
+                opened += items.sums[item, weight]
+            events[best] += 1
+            if events[best] < 2 * windows[design, best, 1]:
+                _look_at(events[best], items, values[design, best], keys, best)
+        overflowed[design] = best
+
+        for link in range(links):
+            start, stop = windows[design, link, 0], windows[design, link, 1]
+            new_start, new_stop = max(start, sure[link] - keep), (events[link] + 1) >> 1
+            for column in range(items.sums.shape[1]):
+                stored = behind = 0.0
+                for item in range(new_start - 1, start - 1, -1):
+                    stored += items.sums[item, column]
+                for item in range(stop - 1, new_stop - 1, -1):
+                    behind += items.sums[item, column]
+                settled.stored[design, link, column] += stored
+                settled.behind[design, link, column] += behind
+                if column == weight:
+                    settled.room[design] -= stored
+            windows[design, link, 0], windows[design, link, 1] = new_start, new_stop
+    return overflowed

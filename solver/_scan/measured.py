@@ -1,0 +1,136 @@
+"""A catalog of measured demand, read a shard at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, Protocol, Self
+
+import numpy as np
+
+from .._kernels import WIDTH
+from .._scenarios import WORD, Routes, draw_words
+from .blocks import Intervals
+from .source import Column, Summary
+from .sums import TILE, Scratch, scan_values
+
+Field = Literal["demand", "size", "links"]
+
+
+class Table(Protocol):
+    """Objects ranked by demand. Bit i of an object's `links` says that link i reaches it."""
+
+    @property
+    def requested(self) -> int:
+        """The number of objects with any demand."""
+        ...
+
+    @property
+    def shard_size(self) -> int:
+        """The objects in a shard: a power of two, and at least 64."""
+        ...
+
+    def shard(self, field: Field, index: int) -> np.ndarray:
+        """Read one field of a shard's objects."""
+        ...
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A `Profile` of a table."""
+
+    table: Table
+    probabilities: tuple[float, ...]
+    #: Each link's bit in the table's `links`, or None if it reaches nothing. Empty: draw them.
+    link_bits: tuple[int | None, ...] = ()
+    #: The size of the largest object that may be stored. None: objects have no sizes.
+    size_limit: int | None = None
+
+    @property
+    def objects(self) -> int:
+        return self.table.requested
+
+    @property
+    def columns(self) -> int:
+        return 2 if self.size_limit is None else len(Column)
+
+    @property
+    def unit(self) -> float:
+        return 1.0
+
+    def profiles(self) -> list[Self]:
+        return [self]
+
+    def scan(self, intervals: Intervals, routes: Routes, seeds: Sequence[int]) -> Summary:
+        pieces, parents = intervals.cut(self.table.shard_size)
+        sums = np.zeros((len(intervals), len(seeds), len(routes), self.columns))
+        ends = np.empty((len(intervals), 2))
+        scratch = Scratch.allocate(len(self.probabilities), routes)
+        for shard, here in self._by_shard(pieces.starts):
+            starts, stops, owners = pieces.starts[here], pieces.stops[here], parents[here]
+            offset = shard * self.table.shard_size
+            span = slice(starts[0] - offset, stops[-1] - offset)
+            demand, values = self._values(shard, span, padding=TILE)
+            given = np.pad(self._given(shard, span), ((0, 0), (0, WIDTH)))
+            parts = np.zeros((len(starts), *sums.shape[1:]))
+            drawing = np.array(seeds), np.array(self.probabilities, float)
+            scan_values(starts, stops, *drawing, routes.chain, given, values, scratch, parts)
+            sums[owners] += parts
+            opening = starts == intervals.starts[owners]
+            ends[owners[opening], 0] = demand[starts[opening] - starts[0]]
+            ends[owners, 1] = demand[stops - 1 - starts[0]]
+        return Summary(sums.swapaxes(0, 1)[None], ends[None])
+
+    def availability(self, seed: int, words: np.ndarray) -> np.ndarray:
+        if not self.link_bits:
+            return draw_words(seed, self.probabilities, words)
+        bitmaps = np.empty((len(self.link_bits), len(words)), np.uint64)
+        for shard, here in self._by_shard(words * WORD):
+            local = words[here] % (self.table.shard_size // WORD)
+            span = slice(local[0] * WORD, (local[-1] + 1) * WORD)
+            bitmaps[:, here] = self._given(shard, span)[:, local - local[0]]
+        return bitmaps
+
+    def describe(self, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        demand, values = np.empty(len(ranks)), np.empty((self.columns, len(ranks)))
+        for shard, here in self._by_shard(ranks):
+            demand[here], values[:, here] = self._values(shard, ranks[here] % self.table.shard_size)
+        return demand, values
+
+    def _by_shard(self, ranks: np.ndarray) -> Iterator[tuple[int, slice]]:
+        shards = ranks // self.table.shard_size
+        firsts = np.flatnonzero(np.diff(shards, prepend=-1)).tolist()
+        for first, stop in pairwise([*firsts, len(ranks)]):
+            yield int(shards[first]), slice(first, stop)
+
+    def _values(
+        self, shard: int, which: slice | np.ndarray, padding: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        demand = self.table.shard("demand", shard)[which]
+        padded = np.zeros((self.columns, len(demand) + padding))
+        values = padded[:, : len(demand)]
+        if self.size_limit is None:
+            values[Column.COUNT], values[Column.TRAFFIC] = 1, demand
+        else:
+            size = self.table.shard("size", shard)[which]
+            fits = size <= self.size_limit
+            values[Column.COUNT], values[Column.SIZE] = fits, size * fits
+            values[Column.REQUESTS], values[Column.OVERSIZE_REQUESTS] = (
+                demand * fits,
+                demand * ~fits,
+            )
+            values[Column.TRAFFIC] = values[Column.REQUESTS] * size
+            values[Column.OVERSIZE_TRAFFIC] = values[Column.OVERSIZE_REQUESTS] * size
+            values[Column.ALL_TRAFFIC] = demand * size
+        return demand, padded
+
+    def _given(self, shard: int, span: slice) -> np.ndarray:
+        """Pack the table's links into bitmaps by link and word: none, if links are drawn."""
+        if not self.link_bits:
+            return np.empty((0, 0), np.uint64)
+        masks = self.table.shard("links", shard)[span]
+        packed = np.zeros((len(self.link_bits), -(-len(masks) // WORD) * 8), np.uint8)
+        for link, bit in enumerate(self.link_bits):
+            if bit is not None:
+                bits = np.packbits((masks & np.uint64(1 << bit)) != 0, bitorder="little")
+                packed[link, : len(bits)] = bits
+        return packed.view(np.uint64)

@@ -1,0 +1,185 @@
+"""The scan kernels: a count and demand sums for each seed, interval of ranks and route.
+
+Both work a tile at a time: `WIDTH` words, whose bitmaps and demand stay in the first-level cache
+while every seed and route uses them. Each sum is added up in an order that depends on its
+interval alone, never on the other seeds, routes or exponents of the call.
+"""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .._kernels import (
+    WIDTH,
+    add_where,
+    aligned,
+    any_set,
+    as_reals,
+    filled,
+    inlined,
+    kernel,
+    load,
+    store,
+)
+from .._kernels import total as add_up
+from .._scenarios import ALL, DIGITS, WORD, Routes, draw_tile, route_tile
+from .moments import moment, moments_of
+from .series import degree_of_fit, fill_fits, fill_powers
+
+TILE = WIDTH * WORD
+#: Tiles whose sums are gathered before they join an interval's, to keep rounding errors small.
+_TILES_PER_SUBTOTAL = 512
+
+
+class Scratch(NamedTuple):
+    """A kernel's working memory."""
+
+    tile: np.ndarray
+    reached: np.ndarray
+    carried: np.ndarray
+    moments: np.ndarray
+
+    @classmethod
+    def allocate(cls, links: int, routes: Routes) -> Self:
+        rows = (links + DIGITS, len(routes) + 1, 1, len(routes) + 1)
+        return cls(*(aligned((count, WIDTH), np.uint64) for count in rows))
+
+
+@inlined
+def _leave_out_beyond(objects: int, reached: np.ndarray) -> int:
+    """Keep all but a tile's first `objects` objects off every route. Return the words in use."""
+    if objects >= TILE:
+        store(reached, (0, 0), filled(0))
+        return WIDTH
+    store(reached, (0, 0), filled(ALL))
+    for word in range(objects // WORD):
+        reached[0, word] = 0
+    reached[0, objects // WORD] = ALL << np.uint64(objects % WORD)
+    return (objects + WORD - 1) // WORD
+
+
+@inlined
+def _masked_sum(carried: np.ndarray, words: int, values: np.ndarray, row: int, at: int) -> float:
+    """Add up the values of the carried objects. The bitmap itself is the vector mask."""
+    low = high = filled(0.0)
+    for word in range(words):
+        bits, first = carried[0, word], at + word * WORD
+        low = add_where(low, bits, load(values, (row, first)))
+        high = add_where(high, bits >> np.uint64(WIDTH), load(values, (row, first + WIDTH)))
+    return add_up(low + high)
+
+
+@inlined
+def _fitted_sum(moments: Any, degree: int, fits: np.ndarray, row: int) -> float:
+    sums = as_reals(moment(moments, 0)) * load(fits, (row, 0))
+    sums += as_reals(moment(moments, 1)) * load(fits, (row, WIDTH))
+    if degree == 2:
+        sums += as_reals(moment(moments, 2)) * load(fits, (row, 2 * WIDTH))
+    return add_up(sums)
+
+
+@kernel
+def scan_zipf(
+    starts: np.ndarray,
+    stops: np.ndarray,
+    seeds: np.ndarray,
+    probabilities: np.ndarray,
+    chain: np.ndarray,
+    alphas: np.ndarray,
+    scratch: Scratch,
+    demand: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Fill `sums[interval, seed, route]` with the count, then the sum of each exponent's demand.
+
+    Beyond the head of the catalog, demand is a parabola or a line across a word. There a word's
+    sum follows from the moments of its bits, which all exponents share.
+    """
+    tile, reached, carried, moments = scratch
+    degrees = np.empty(len(alphas), np.int64)
+    terms, drawn = np.empty(WORD), -WIDTH
+    subtotal = np.zeros((len(seeds), len(chain), 1 + len(alphas)))
+    for interval in range(len(starts)):
+        start, stop = starts[interval], stops[interval]
+        for first in range(start, stop, TILE):
+            words = _leave_out_beyond(stop - first, reached)
+            highest = 0
+            for row in range(len(alphas)):
+                degrees[row] = degree = degree_of_fit(alphas[row], first)
+                highest = max(highest, degree)
+                if degree:
+                    fill_fits(alphas[row], first, degree, terms, demand, row)
+                else:
+                    fill_powers(alphas[row], first + 1.0, 1.0, words * WORD, terms, demand, row)
+            store(moments, (0, 0), moments_of(load(reached, (0, 0)), highest))
+
+            for seed in range(len(seeds)):
+                # A merge rescans many short intervals under one seed. Neighbours share a tile.
+                if len(seeds) > 1 or first // WORD + words > drawn + WIDTH:
+                    drawn = first // WORD
+                    draw_tile(seeds[seed], probabilities, drawn, tile)
+                for route in range(len(chain)):
+                    bits = route_tile(route, chain, tile, first // WORD - drawn, reached)
+                    store(carried, (0, 0), bits)
+                    # The moments are whole numbers, so a route's are an exact difference.
+                    up_to_here = moments_of(load(reached, (route + 1, 0)), highest)
+                    store(moments, (route + 1, 0), up_to_here)
+                    own = up_to_here - load(moments, (chain[route, 1], 0))
+                    count = add_up(moment(own, 0))
+                    if count == 0:
+                        continue
+                    subtotal[seed, route, 0] += np.int64(count)
+                    for row in range(len(alphas)):
+                        if degrees[row]:
+                            part = _fitted_sum(own, degrees[row], demand, row)
+                        else:
+                            part = _masked_sum(carried, words, demand, row, 0)
+                        subtotal[seed, route, 1 + row] += part
+
+            if first + TILE >= stop or ((first - start) // TILE + 1) % _TILES_PER_SUBTOTAL == 0:
+                _move(subtotal, sums, interval)
+
+
+@inlined
+def _move(subtotal: np.ndarray, sums: np.ndarray, interval: int) -> None:
+    for seed in range(subtotal.shape[0]):
+        for route in range(subtotal.shape[1]):
+            for column in range(subtotal.shape[2]):
+                sums[interval, seed, route, column] += subtotal[seed, route, column]
+                subtotal[seed, route, column] = 0
+
+
+@kernel
+def scan_values(
+    starts: np.ndarray,
+    stops: np.ndarray,
+    seeds: np.ndarray,
+    probabilities: np.ndarray,
+    chain: np.ndarray,
+    given: np.ndarray,
+    values: np.ndarray,
+    scratch: Scratch,
+    sums: np.ndarray,
+) -> None:
+    """Fill `sums[interval, seed, route, column]` with the sums of `values[column]`.
+
+    `values` and the bitmaps `given` begin at `starts[0]`, and are padded by a tile. Availability
+    is drawn if `given` has no rows.
+    """
+    tile, reached, carried, _ = scratch
+    for interval in range(len(starts)):
+        for first in range(starts[interval], stops[interval], TILE):
+            words = _leave_out_beyond(stops[interval] - first, reached)
+            at = first - starts[0]
+            for link in range(len(given)):
+                store(tile, (link, 0), load(given, (link, at // WORD)))
+            for seed in range(len(seeds)):
+                if len(given) == 0:
+                    draw_tile(seeds[seed], probabilities, first // WORD, tile)
+                for route in range(len(chain)):
+                    bits = route_tile(route, chain, tile, 0, reached)
+                    if any_set(bits):
+                        store(carried, (0, 0), bits)
+                        for column in range(len(values)):
+                            part = _masked_sum(carried, words, values, column, at)
+                            sums[interval, seed, route, column] += part

@@ -1,0 +1,71 @@
+"""A synthetic catalog, in which demand is `rank ** -alpha`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .._kernels import aligned, kernel
+from .._scenarios import Routes, draw_words
+from .blocks import Intervals
+from .series import harmonic_number
+from .source import Summary
+from .sums import TILE, Scratch, scan_zipf
+
+
+@dataclass(frozen=True)
+class Zipf:
+    """A `Source` with a profile for each exponent. With one exponent it is a `Profile`."""
+
+    objects: int
+    alphas: tuple[float, ...]
+    probabilities: tuple[float, ...]
+
+    @property
+    def columns(self) -> int:
+        return 2
+
+    @property
+    def unit(self) -> float:
+        return harmonic_number(self.objects, *self.alphas)
+
+    def profiles(self) -> list[Self]:
+        return [replace(self, alphas=(alpha,)) for alpha in self.alphas]
+
+    def scan(self, intervals: Intervals, routes: Routes, seeds: Sequence[int]) -> Summary:
+        sums = np.zeros((len(intervals), len(seeds), len(routes), 1 + len(self.alphas)))
+        scan_zipf(
+            intervals.starts,
+            intervals.stops,
+            np.array(seeds),
+            np.array(self.probabilities, float),
+            routes.chain,
+            np.array(self.alphas, float),
+            Scratch.allocate(len(self.probabilities), routes),
+            aligned((len(self.alphas), TILE), float),
+            sums,
+        )
+        columns = sums.transpose(3, 1, 0, 2)
+        ends = np.stack([intervals.starts, intervals.stops - 1], axis=1).ravel()
+        return Summary(
+            sums=np.stack(np.broadcast_arrays(columns[:1], columns[1:]), axis=-1),
+            ends=np.stack([_powers(ends, float(alpha)).reshape(-1, 2) for alpha in self.alphas]),
+        )
+
+    def availability(self, seed: int, words: np.ndarray) -> np.ndarray:
+        return draw_words(seed, self.probabilities, words)
+
+    def describe(self, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        demand = _powers(ranks, float(*self.alphas))
+        return demand, np.stack([np.ones_like(demand), demand])
+
+
+@kernel
+def _powers(ranks: np.ndarray, alpha: float) -> np.ndarray:
+    """Call the C library's `pow`. The last bit of NumPy's depends on the processor."""
+    powers = np.empty(len(ranks))
+    for index in range(len(ranks)):
+        powers[index] = math.pow(ranks[index] + 1.0, -alpha)
+    return powers

@@ -1,0 +1,14 @@
+from .generator import ALL, DIGITS, GENERATOR, WORD, draw_tile, draw_words
+from .routes import Routes, price_order, route_tile
+
+__all__ = [
+    "ALL",
+    "DIGITS",
+    "GENERATOR",
+    "WORD",
+    "Routes",
+    "draw_tile",
+    "draw_words",
+    "price_order",
+    "route_tile",
+]

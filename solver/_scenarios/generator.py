@@ -1,0 +1,115 @@
+"""Which links reach which objects in a scenario: one bit per object and link, 64 to a word.
+
+Random words come from SplitMix64 (Steele, Lea and Flood, OOPSLA 2014), whose n-th output is a
+function of its seed and n alone. docs/model.md specifies the draw. Stored cubes depend on every
+bit of it: it must never change under the same `GENERATOR`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._kernels import WIDTH, aligned, any_set, filled, inlined, kernel, load, positions, store
+
+GENERATOR = "splitmix64-1"
+WORD = 64
+#: Rows of scratch that `draw_tile` needs below the links', for the binary digits of a link's index.
+DIGITS = 6
+
+ALL = np.uint64(2**64 - 1)
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+
+
+@inlined
+def _mix(state: Any) -> Any:
+    state = (state ^ (state >> np.uint64(30))) * _FIRST
+    state = (state ^ (state >> np.uint64(27))) * _SECOND
+    return state ^ (state >> np.uint64(31))
+
+
+@inlined
+def _output(seed: Any, index: int) -> Any:
+    return _mix(np.uint64(seed) + np.uint64(index + 1) * _STEP)
+
+
+@inlined
+def _bernoulli(key: Any, probability: float, steps: Any) -> Any:
+    """Set each bit with exactly the given probability.
+
+    Each object compares a uniform number with the probability, one binary digit a round. A round
+    settles half of the objects, and 0.5 takes a single one.
+    """
+    chosen, undecided = filled(0), filled(ALL)
+    depth = 0
+    while 0 < probability < 1 and any_set(undecided):
+        digits = _mix(steps + _output(key, depth))
+        probability *= 2
+        if probability >= 1:
+            probability -= 1
+            chosen |= undecided & ~digits
+            undecided &= digits
+        else:
+            undecided &= ~digits
+        depth += 1
+    return undecided if probability == 1 else chosen
+
+
+@inlined
+def _adopt_orphans(seed: int, orphans: Any, steps: Any, links: int, tile: np.ndarray) -> None:
+    """Give each orphan to one link, exactly uniformly.
+
+    It draws the binary digits of an index, and draws again while that is beyond the last link.
+    """
+    places = 0
+    while 1 << places < links:
+        places += 1
+    pending, attempt = orphans, 0
+    while any_set(pending):
+        beyond = filled(0)
+        for place in range(places):
+            digits = _mix(steps + _output(_output(seed, 2 * place + 1), attempt))
+            kept = load(tile, (links + place, 0)) & ~pending
+            store(tile, (links + place, 0), kept | (digits & pending))
+            beyond = beyond & digits if (links - 1) >> place & 1 else beyond | digits
+        pending &= beyond
+        attempt += 1
+    for link in range(links):
+        adopted = orphans
+        for place in range(places):
+            adopted &= load(tile, (links + place, 0)) ^ np.uint64((link >> place & 1) - 1)
+        store(tile, (link, 0), load(tile, (link, 0)) | adopted)
+
+
+@inlined
+def draw_tile(seed: int, probabilities: np.ndarray, first_word: int, tile: np.ndarray) -> None:
+    """Fill `tile[link]` with `WIDTH` words of availability. It has `DIGITS` rows to spare."""
+    steps = positions() * _STEP + np.uint64(first_word + 1) * _STEP
+    orphans = filled(ALL)
+    for link in range(len(probabilities)):
+        reached = _bernoulli(_output(seed, 2 * link), probabilities[link], steps)
+        store(tile, (link, 0), reached)
+        orphans &= ~reached
+    if any_set(orphans):
+        _adopt_orphans(seed, orphans, steps, len(probabilities), tile)
+
+
+def draw_words(seed: int, probabilities: tuple[float, ...], words: np.ndarray) -> np.ndarray:
+    """Return the availability of the given ascending words, as uint64 by link and word."""
+    bitmaps = np.empty((len(probabilities), len(words)), np.uint64)
+    tile = aligned((len(probabilities) + DIGITS, WIDTH), np.uint64)
+    _draw_words(seed, np.array(probabilities, float), words, tile, bitmaps)
+    return bitmaps
+
+
+@kernel
+def _draw_words(
+    seed: int, probabilities: np.ndarray, words: np.ndarray, tile: np.ndarray, bitmaps: np.ndarray
+) -> None:
+    first_word = -WIDTH
+    for index in range(len(words)):
+        if words[index] >= first_word + WIDTH:
+            first_word = words[index]
+            draw_tile(seed, probabilities, first_word, tile)
+        for link in range(len(probabilities)):
+            bitmaps[link, index] = tile[link, words[index] - first_word]

@@ -1,0 +1,86 @@
+"""Routing: each object goes over the cheapest link that reaches it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from .._kernels import inlined, load, store
+
+
+def price_order(prices: np.ndarray) -> np.ndarray:
+    """Order the links from the cheapest on. Among equals, the one listed first comes first."""
+    return np.argsort(prices, axis=-1, kind="stable")
+
+
+@dataclass(frozen=True)
+class Routes:
+    """The distinct routes under several price lists.
+
+    A route is a link together with the set of links preferred to it: that decides which objects
+    it carries. A gamma that passes the prices of L links makes L price orders, but fewer than
+    3 L routes, and the scan sums each route once.
+    """
+
+    #: Each route's link, and the bit mask of the links preferred to it.
+    keys: tuple[tuple[int, int], ...]
+
+    @classmethod
+    def under(cls, prices: np.ndarray) -> Self:
+        """Collect the routes of `prices`, given by price list and link."""
+        orders = np.unique(price_order(prices), axis=0)
+        return cls(tuple(dict.fromkeys(key for order in orders for key in _keys(order))))
+
+    @cached_property
+    def chain(self) -> np.ndarray:
+        """By route: its link, and 1 + the index of a route that ends the preferred set, or 0."""
+        ending = {0: 0}
+        for number, (link, preferred) in enumerate(self.keys, start=1):
+            ending.setdefault(preferred | 1 << link, number)
+        return np.array([(link, ending[preferred]) for link, preferred in self.keys])
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def serve(self, prices: np.ndarray) -> np.ndarray:
+        """Tell for each price list whether all of its routes are among these."""
+        orders, order_of_list = np.unique(price_order(prices), axis=0, return_inverse=True)
+        return np.array([set(_keys(order)) <= set(self.keys) for order in orders])[order_of_list]
+
+    def of(self, prices: np.ndarray) -> np.ndarray:
+        """Return the index of each link's route, by price list and link."""
+        index_of = {key: index for index, key in enumerate(self.keys)}
+        orders, order_of_list = np.unique(price_order(prices), axis=0, return_inverse=True)
+        indices = np.array([[index_of[key] for key in sorted(_keys(order))] for order in orders])
+        return indices[order_of_list]
+
+    def carried(self, availability: np.ndarray) -> np.ndarray:
+        """Turn bitmaps by link and word into bitmaps by route and word."""
+        reached = np.zeros((len(self) + 1, availability.shape[1]), np.uint64)
+        for route, (link, previous) in enumerate(self.chain):
+            reached[route + 1] = reached[previous] | availability[link]
+        return reached[1:] ^ reached[self.chain[:, 1]]
+
+
+def _keys(order: np.ndarray) -> list[tuple[int, int]]:
+    keys, preferred = [], 0
+    for link in order.tolist():
+        keys.append((link, preferred))
+        preferred |= 1 << link
+    return keys
+
+
+@inlined
+def route_tile(
+    route: int, chain: np.ndarray, tile: np.ndarray, at: int, reached: np.ndarray
+) -> Any:
+    """Do `Routes.carried` for one route of a tile, from its word `at` on, inside a kernel.
+
+    Take the routes in order. The caller sets the bits of `reached[0]` for objects to leave out,
+    which must include all beyond the tile.
+    """
+    before = load(reached, (chain[route, 1], 0))
+    after = before | load(tile, (chain[route, 0], at))
+    store(reached, (route + 1, 0), after)
+    return after ^ before

@@ -1,0 +1,125 @@
+"""A stored catalog: objects ranked by demand, read a range of ranks at a time."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numcodecs
+import numpy as np
+
+from .._files import InputError, StorageError, read_attributes, reading
+
+ArrayName = Literal["object", "demand", "size", "links"]
+
+SHARD = 2**18
+DTYPE: dict[ArrayName, np.dtype] = {
+    "object": np.dtype(object),
+    "demand": np.dtype("<f8"),
+    "size": np.dtype("<i8"),
+    "links": np.dtype("<u8"),
+}
+# Ids are long and seldom read, so their chunks are smaller.
+CHUNK: dict[ArrayName, int] = {"object": SHARD // 4, "demand": SHARD, "size": SHARD, "links": SHARD}
+
+
+@dataclass(frozen=True)
+class Catalog:
+    """Where a catalog is and what it holds. It has no arrays, so it is cheap to send to a worker.
+
+    Attributes
+    ----------
+    path
+        The catalog's folder, absolute.
+    objects
+        The number of objects.
+    requested
+        The number of objects with a demand above zero. They come first.
+    total_demand
+        The sum of all demands.
+    link_names
+        The links that reach at least one object, sorted. Empty if availability was not given.
+    largest_size
+        The largest object's size in bytes, or None if sizes were not given.
+    content_hash
+        A digest of the ids, demands, sizes, links and link names.
+    """
+
+    path: Path
+    objects: int
+    requested: int
+    total_demand: float
+    link_names: tuple[str, ...]
+    largest_size: int | None
+    content_hash: str
+
+    def read(self, name: ArrayName, start: int, stop: int) -> np.ndarray:
+        """Return one array's values for a range of ranks.
+
+        Parameters
+        ----------
+        name
+            ``object`` (str), ``demand`` (float64), ``size`` (int64, bytes) or ``links``
+            (uint64, with bit i for ``link_names[i]``).
+        start, stop
+            Ranks from 0. As in a slice, `stop` is left out and may lie beyond the last object.
+
+        Raises
+        ------
+        StorageError
+            If a chunk is missing or damaged, or the catalog is no longer the one that was opened.
+        """
+        stop = min(stop, self.objects)
+        values = np.empty(max(stop - start, 0), DTYPE[name])
+        length = CHUNK[name]
+        try:
+            for first in range(start - start % length, stop, length):
+                low, high = max(start, first), min(stop, first + length)
+                chunk = self._read_chunk(name, first // length)
+                values[low - start : high - start] = chunk[low - first : high - first]
+        finally:
+            # Checked last, so that a catalog replaced in the middle of the read is caught too.
+            self._require_unchanged()
+        return values
+
+    def _read_chunk(self, name: ArrayName, index: int) -> np.ndarray:
+        # Not through zarr, which reads a missing chunk as the fill value, and which funnels
+        # every thread's reads through one event loop.
+        with reading(self.path, f"{name}/{index}"):
+            stored = (self.path / name / str(index)).read_bytes()
+            if not stored:
+                raise ValueError("the file is empty")
+            raw = numcodecs.Zstd().decode(stored)
+            if name == "object":
+                return numcodecs.VLenUTF8().decode(raw).reshape(CHUNK[name])
+            return np.frombuffer(raw, DTYPE[name]).reshape(CHUNK[name])
+
+    def _require_unchanged(self) -> None:
+        try:
+            content_hash = read_attributes(self.path, "catalog").get("content_hash")
+        except InputError:
+            content_hash = None
+        if content_hash != self.content_hash:
+            raise StorageError(f"the catalog {self.path} was replaced or removed while in use")
+
+
+def open_catalog(path: Path) -> Catalog:
+    """Open the output of `ingest`.
+
+    Raises
+    ------
+    InputError
+        If `path` is not a catalog, or has a newer format.
+    StorageError
+        If its metadata is damaged.
+    """
+    attributes = read_attributes(path, "catalog")
+    with reading(path, ".zattrs"):
+        return Catalog(
+            path=path.resolve(),
+            objects=attributes["objects"],
+            requested=attributes["requested"],
+            total_demand=attributes["total_demand"],
+            link_names=tuple(attributes["link_names"]),
+            largest_size=attributes["largest_size"],
+            content_hash=attributes["content_hash"],
+        )

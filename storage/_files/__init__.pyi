@@ -1,0 +1,45 @@
+from .errors import InputError, StorageError
+from .export import check_table_name, new_file, write_table
+from .sql import (
+    Connection,
+    Unreadable,
+    can_name,
+    connect,
+    file_literal,
+    first_line,
+    literal,
+    literals,
+    memory_in_bytes,
+    one_row,
+    parquet_sql,
+    reading_input,
+    write_parquet,
+)
+from .zarr_group import create_array, holds, read_attributes, reading, stamp, writing
+
+__all__ = [
+    "Connection",
+    "InputError",
+    "StorageError",
+    "Unreadable",
+    "can_name",
+    "check_table_name",
+    "connect",
+    "create_array",
+    "file_literal",
+    "first_line",
+    "holds",
+    "literal",
+    "literals",
+    "memory_in_bytes",
+    "new_file",
+    "one_row",
+    "parquet_sql",
+    "read_attributes",
+    "reading",
+    "reading_input",
+    "stamp",
+    "write_parquet",
+    "write_table",
+    "writing",
+]

@@ -1,0 +1,3 @@
+from .pipeline import ingest
+
+__all__ = ["ingest"]

@@ -1,0 +1,319 @@
+"""Decide which column of a table holds what. Where that is in doubt, name the flag."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NoReturn
+
+from .._catalog import folded
+from .._files import InputError
+from .._readers import (
+    INCIDENTAL_NAMES,
+    NO,
+    SIZE_UNITS,
+    USUAL_NAMES,
+    YES,
+    Column,
+    Table,
+    TableOptions,
+    kind_of,
+)
+
+
+@dataclass(frozen=True)
+class Roles:
+    """A table's columns by meaning. Without `demand`, each row is one request.
+
+    Availability is in `links`, as names, or in `link_flags`, one 0/1 column per link.
+    """
+
+    object: Column
+    demand: Column | None
+    size: Column | None
+    links: Column | None
+    link_flags: tuple[Column, ...]
+    unused: tuple[Column, ...]
+
+    @property
+    def has_links(self) -> bool:
+        return bool(self.links or self.link_flags)
+
+
+def assign_roles(table: Table, options: TableOptions, links: Collection[str] | None) -> Roles:
+    """Find the columns by the user's flags, then by their names, then by their values."""
+    free = _FreeColumns(table)
+    object = free.take_given(options.object_column, "--object-column")
+    demand = free.take_given(options.demand_column, "--demand-column")
+    size = free.take_given(options.size_column, "--size-column")
+    for name in options.ignore_columns:
+        free.take_given(name, "--ignore-column")
+    free.take([column for column in free.columns if _is_index(table, column)])
+
+    link_list = free.take_named("links", "--ignore-column") or _list_of(links or (), free)
+    flags = [] if link_list else free.take(_named_flags(free.columns, links or ()))
+    object = object or free.take_named("object", "--object-column")
+    if not options.requests:
+        demand = demand or free.take_named("demand", "--demand-column")
+    size = size or free.take_named("size", "--size-column")
+    if not link_list:
+        flags += free.take(_unnamed_flags(free, flags, links))
+
+    if demand is None and _is_trace(free, object, size, options):
+        _, object, size = table.columns
+        free.take(table.columns)
+    object = object or free.take([_only_possible_object(free, demand)])[0]
+    if demand is None and not options.requests:
+        demand = _only_possible_demand(free, object)
+        if demand is None and not table.is_log:
+            _require_plausible_requests(free, object, size)
+    if options.object_column is None:
+        _require_plausible_ids(free, object)
+    if object.is_float:
+        raise InputError(
+            f"{table.name}: the ids in {object} are floating-point numbers, which lose digits: "
+            "store them as text or as integers"
+        )
+    if not link_list and not flags:
+        _require_no_link_column(free)
+    if size and (unit := SIZE_UNITS.intersection(size.plain_name.split("_"))):
+        free.refuse(f"the sizes in {size} are in {min(unit).upper()}", "sizes in bytes")
+    used = (object, demand, size, link_list, *flags)
+    unused = tuple(column for column in table.columns if column not in used)
+    return Roles(object, demand, size, link_list, tuple(flags), unused)
+
+
+class _FreeColumns:
+    """The columns of a table that have no meaning yet."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.columns = list(table.columns)
+
+    def take(self, columns: Sequence[Column]) -> list[Column]:
+        self.columns = [column for column in self.columns if column not in columns]
+        return list(columns)
+
+    def take_given(self, name: str | None, flag: str) -> Column | None:
+        if name is None:
+            return None
+        columns = self.table.columns
+        found = (
+            [column for column in columns if column.name == name]
+            or [column for column in columns if column.name.casefold() == name.strip().casefold()]
+            or [column for column in columns if str(column.position) == name]
+        )
+        if len(found) != 1:
+            self.refuse(f"{flag} {name!r} names {len(found) or 'no'} columns", "a name or a number")
+        if found[0] not in self.columns:
+            self.refuse(f"{flag} names {found[0]}, as another flag does", "each column once")
+        return self.take(found)[0]
+
+    def take_named(self, role: str, flag: str) -> Column | None:
+        found = [column for column in self.columns if column.plain_name == role] or [
+            column for column in self.columns if column.plain_name in USUAL_NAMES[role]
+        ]
+        if len(found) > 1:
+            self.refuse(f"{' and '.join(map(str, found))} could each be the {role}", flag)
+        return self.take(found)[0] if found else None
+
+    def refuse(self, doubt: str, remedy: str) -> NoReturn:
+        columns = ", ".join(
+            f"{column.position} {column.name!r}"
+            if column.name
+            else f"{column.position} (starting {column.sample[0][:40]!r})"
+            for column in self.table.columns
+        )
+        raise InputError(f"{self.table.name}: {doubt}. The columns are {columns}. Give {remedy}")
+
+
+def _list_of(links: Collection[str], free: _FreeColumns) -> Column | None:
+    """Take a column that lists the user's links under a name of its own, such as `peers`."""
+    names = {folded(link) for link in links}
+    for column in free.columns:
+        listed = [folded(cell.split("|")[0].strip()) in names for cell in column.sample]
+        if column.kind == "text" and 2 * sum(listed) > len(listed):
+            return free.take([column])[0]
+    return None
+
+
+def _named_flags(columns: Sequence[Column], links: Collection[str]) -> list[Column]:
+    names = {folded(link) for link in links}
+    return [column for column in columns if folded(column.name) in names]
+
+
+def _unnamed_flags(
+    free: _FreeColumns, named: Sequence[Column], links: Collection[str] | None
+) -> list[Column]:
+    """Several 0/1 columns are links. One alone is not: every object would have to be on it."""
+    flags = [column for column in free.columns if column.name and _is_flag(column)]
+    if links is None and any({"", "x", "X"} & set(flag.sample) for flag in flags):
+        # Where a blank means no, a link may have no mark in the first rows.
+        flags = [c for c in free.columns if c in flags or (c.name and not any(c.sample))]
+    if len(flags) + len(named) < 2:
+        return []
+    if links is not None and flags:
+        free.refuse(
+            f"the 0/1 column {flags[0]} is an unknown link; the links are {', '.join(links)}",
+            "--ignore-column if it is not a link",
+        )
+    return flags
+
+
+def _is_flag(column: Column) -> bool:
+    """Allow for a few bad values, which are then refused with their line, and for a total."""
+    rows = (
+        column.sample[:-1] if len(column.sample) > 2 and any(column.sample[:-1]) else column.sample
+    )
+    cells = [cell.lower() for cell in rows if cell]
+    return sum(cell in YES + NO for cell in cells) > 0.9 * len(cells)
+
+
+def _is_trace(
+    free: _FreeColumns, object: Column | None, given_size: Column | None, options: TableOptions
+) -> bool:
+    """Recognise headerless `time id size`, but not `rank id count` or `hour id count`."""
+    columns = free.table.columns
+    if len(columns) != 3 or any(column.name for column in columns):
+        return False
+    time, ids, size = columns
+    if object not in (None, ids) or size.kind != "number":
+        return False
+    if not (given_size is size if given_size else size in free.columns):
+        return False
+    if options.requests:
+        return time.kind != "text"
+    is_clock = _is_epoch(time) or (time.kind == "time" and ":" in time.sample[0])
+    # A busy trace can stay in its second 0 for all of the sample.
+    if not (is_clock or _ascends(time) or set(time.sample) == {"0"}):
+        return False
+    if given_size:
+        return True
+    pairs = list(zip(ids.sample, size.sample, strict=True))
+    repeats = len(pairs) - len(set(ids.sample))
+    if repeats == 0:
+        return is_clock or (len(pairs) >= 1000 and not _ascends(size, reverse=True))
+    # An object keeps its size, while its count changes from one period to the next.
+    changes = len(set(pairs)) - len(set(ids.sample))
+    return changes <= max(1, repeats / 2)
+
+
+def _only_possible_object(free: _FreeColumns, demand: Column | None) -> Column:
+    if len(free.table.columns) == 1 and free.columns:
+        return free.columns[0]
+    possible = [column for column in free.columns if not _is_incidental(column)]
+    if len(possible) == 2 and demand is None:
+        counts = [c for c in possible if c.kind == "number" and not c.plain_name.endswith("id")]
+        possible = [column for column in possible if column not in counts]
+    if len(possible) != 1:
+        free.refuse("cannot tell which column holds the objects' ids", "--object-column")
+    return possible[0]
+
+
+def _only_possible_demand(free: _FreeColumns, object: Column) -> Column | None:
+    """Return the table's one other column, or None if no column could hold counts."""
+    others = [c for c in free.columns if c.kind != "empty"]
+    numbers = [column for column in others if column.kind == "number"]
+    possible = [c for c in numbers if not _is_incidental(c) and not c.plain_name.endswith("_id")]
+    repeats = _repeats(object)
+    if repeats:
+        possible = [c for c in possible if not (c.position == 1 and _is_epoch(c) and _ascends(c))]
+    if len(possible) == len(others) == 1:
+        (column,) = possible
+        is_clock = _is_epoch(column) or (repeats and not column.name and _ascends(column))
+        # Short tables of counts such as 1, 2, 3 have those after the ids; a ranking, before.
+        is_rank = _is_row_number(column) and (column.position == 1 or len(column.sample) >= 10)
+        if not is_clock and not is_rank:
+            return free.take(possible)[0]
+    if len(others) > 1:
+        possible = [column for column in possible if not (repeats and _is_flag(column))]
+    # An unnamed column of empty or bad cells may be a demand column that went wrong.
+    if len(free.table.columns) == 2 and free.columns and free.columns[0].kind == "empty":
+        possible = free.columns
+    if possible:
+        _refuse_unclear_demand(free, possible)
+    return None
+
+
+def _require_plausible_requests(free: _FreeColumns, object: Column, size: Column | None) -> None:
+    """Requests repeat their objects. Where none does, even an unlikely column may hold counts."""
+    if len(object.sample) < 2 or _repeats(object):
+        return
+    possible = [column for column in free.columns if _has_unit(column)]
+    if len(free.table.columns) == 2:
+        others = [size] if size else free.columns
+        possible += [c for c in others if c.kind == "number" and not _is_epoch(c)]
+    if possible:
+        _refuse_unclear_demand(free, possible)
+
+
+def _refuse_unclear_demand(free: _FreeColumns, possible: Sequence[Column]) -> NoReturn:
+    free.refuse(
+        f"cannot tell whether {' or '.join(map(str, possible))} holds the demand",
+        "--demand-column, or --requests if each row is one request",
+    )
+
+
+def _require_plausible_ids(free: _FreeColumns, object: Column) -> None:
+    has_text = any(c.kind == "text" and not _is_incidental(c) for c in free.columns)
+    if object.plain_name == "id" and _is_row_number(object) and has_text:
+        free.refuse(f"{object} may only number the rows", "--object-column")
+    is_split = not object.name and len(free.table.columns) > 1
+    if is_split and len(object.sample) > 2 and len(set(object.sample)) == 1:
+        free.refuse(
+            f"{object} is the same in every row",
+            "--object-column, or --format lines if each line is one id",
+        )
+
+
+def _require_no_link_column(free: _FreeColumns) -> None:
+    """A column `link` holds either a page's address or the name of a link."""
+    for column in free.columns:
+        could_be = column.plain_name == "link" and column.kind == "text"
+        if could_be and not any("/" in cell for cell in column.sample):
+            free.refuse(
+                f"cannot tell whether {column} holds the objects' links",
+                "--link for each of them, or --ignore-column",
+            )
+
+
+def _repeats(column: Column) -> bool:
+    return len(set(column.sample)) < len(column.sample)
+
+
+def _has_unit(column: Column) -> bool:
+    """Tell counts such as `12 views`."""
+    counts = [kind_of(cell.partition(" ")[0]) == "number" for cell in column.sample]
+    return column.kind == "text" and 2 * sum(counts) > len(counts)
+
+
+def _is_incidental(column: Column) -> bool:
+    return column.kind in ("time", "empty") or column.plain_name in INCIDENTAL_NAMES
+
+
+def _is_index(table: Table, column: Column) -> bool:
+    """Tell the row labels that pandas and R save: integers in a first column without a name."""
+    is_first = column.position == 1 and sum(bool(other.name) for other in table.columns) > 1
+    return is_first and not column.name and column.kind == "number"
+
+
+def _is_row_number(column: Column) -> bool:
+    numbers = _numbers(column)
+    return len(numbers) > 2 and all(after == before + 1 for before, after in pairwise(numbers))
+
+
+def _numbers(column: Column) -> list[float]:
+    plain = [cell for cell in column.sample if cell.replace(".", "", 1).isdecimal()]
+    return [float(cell) for cell in plain] if column.kind == "number" else []
+
+
+def _ascends(column: Column, *, reverse: bool = False) -> bool:
+    numbers = _numbers(column)
+    return len(set(numbers)) > 1 and numbers == sorted(numbers, reverse=reverse)
+
+
+def _is_epoch(column: Column) -> bool:
+    """Tell Unix times of this century, from seconds to nanoseconds."""
+    numbers = _numbers(column)
+    return bool(numbers) and any(
+        9e8 * unit <= min(numbers) and max(numbers) <= 4e9 * unit for unit in (1, 1e3, 1e6, 1e9)
+    )

@@ -1,0 +1,5 @@
+"""From users' bytes to tables: compression, encodings and formats."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,102 @@
+"""Read a user's file as bytes, through whichever compression its first bytes show."""
+
+import bz2
+import gzip
+import lzma
+import re
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from io import BufferedReader
+from pathlib import Path
+from typing import Any
+
+from .._files import InputError
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+BLOCK = 2**20
+
+_SIGNATURES = {
+    "gzip": rb"\x1f\x8b",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P|.{0,5}$)",
+    "xz": rb"\xfd7zXZ",
+}
+_DECOMPRESSORS = {
+    "zstd": zstd.ZstdDecompressor,
+    "bzip2": bz2.BZ2Decompressor,
+    "xz": lzma.LZMADecompressor,
+}
+
+
+def compression_of(path: Path) -> str | None:
+    """Name the compression of a file, whatever its extension says."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(10)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    return next((name for name, mark in _SIGNATURES.items() if re.match(mark, start)), None)
+
+
+def read_blocks(path: Path) -> Iterator[bytes]:
+    """Yield a file's content, decompressed. Refuse an archive that is cut short or damaged."""
+    compression = compression_of(path)
+    line = 1
+    try:
+        with path.open("rb") as file:
+            for block in _blocks(file, compression):
+                if compression:
+                    line += block.count(b"\n")
+                yield block
+    except EOFError as error:
+        raise InputError(
+            f"{path}, line {line}: the {compression} archive is truncated here"
+        ) from error
+    except (OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
+        if compression is None:
+            raise InputError(f"cannot read {path}: {error}") from error
+        raise InputError(
+            f"{path}, line {line} or before: the {compression} archive is damaged ({error})"
+        ) from error
+
+
+def _blocks(file: BufferedReader, compression: str | None) -> Iterator[bytes]:
+    if compression in _DECOMPRESSORS:
+        return _streams(file, _DECOMPRESSORS[compression])
+    content = gzip.GzipFile(fileobj=file) if compression else file
+    # `read1` hands over all that precedes a fault, which makes the line number true.
+    return iter(lambda: content.read1(BLOCK), b"")
+
+
+def _streams(file: BufferedReader, new_decompressor: Callable[[], Any]) -> Iterator[bytes]:
+    """Decompress stream after stream, as parallel compressors write them.
+
+    `bz2.open` and `lzma.open` take a damaged stream after the first for the end of the file.
+    """
+    data = b""
+    while data := data or file.read(BLOCK):
+        if not (data := data.lstrip(b"\0")):
+            continue
+        stream = new_decompressor()
+        while not stream.eof:
+            if stream.needs_input and not (data := data or file.read(BLOCK)):
+                raise EOFError
+            if block := stream.decompress(data, BLOCK):
+                yield block
+            data = b""
+        data = stream.unused_data
+
+
+def read_start(path: Path, length: int) -> bytes:
+    """Return the first `length` bytes of a file's content, or all of it if it is shorter."""
+    start = bytearray()
+    for block in read_blocks(path):
+        start += block
+        if len(start) >= length:
+            break
+    return bytes(start[:length])

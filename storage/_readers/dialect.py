@@ -1,0 +1,254 @@
+"""Tell a text file's format, delimiter and header from its first lines."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+from typing import Literal
+
+from .._files import InputError
+from .options import TableOptions
+from .splitting import WHITE_SPACE, Record, split_records
+from .vocabulary import TIME_NAMES, USUAL_NAMES, kind_of, kind_of_column, plain_name
+
+# The common log format, with its target and size. Whatever follows them is never looked at.
+LOG_LINE = (
+    r'^.+? \[[^\]]+\] "[A-Z][A-Z_-]* (\S.*?)(?: HTTP/[0-9.]+)?" [0-9]{3} ([0-9]{1,15}|-)(?:\s|$)'
+)
+
+_SAMPLE_LINES = 2000
+_HEADER_REACH = 30
+# A hashtag is an id; `# text` and the `#Fields: ...` of W3C logs are comments.
+_COMMENT = re.compile(r"#(?:[A-Z][\w-]*:)?(?: +|$)")
+# In order of preference: `a;1,5` has a decimal comma, and `a,1,x|y` a list of links.
+_DELIMITERS = {None: "\t;,|", "csv": ";,|", "tsv": "\t"}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a text file is laid out. `sample` holds its first rows, each of `width` cells."""
+
+    format: Literal["table", "jsonl", "log"]
+    delimiter: str | None
+    sample: Sequence[Sequence[str]]
+    width: int = 1
+    header: Record | None = None
+    first_line: int = 1
+
+
+def sniff(
+    path: Path, lines: Sequence[str], options: TableOptions, links: Collection[str]
+) -> Dialect:
+    """Find the dialect of the file that starts with `lines`, or say which flag would settle it."""
+    lines = lines[:_SAMPLE_LINES]
+    filled = [line.strip() for line in lines if line.strip()]
+    format = options.format or _self_evident_format(path, filled)
+    if format in ("jsonl", "log"):
+        return Dialect(format, None, [[line] for line in filled])
+
+    given = (options.object_column, options.demand_column, options.size_column)
+    names = {plain_name(name) for name in (*given, *links) if name and not name.isdecimal()}
+    names = names.union(TIME_NAMES, *USUAL_NAMES.values())
+    comments = 0
+    if options.header is not False:
+        lines, comments = _without_comments(lines, names)
+        filled = [line.strip() for line in lines if line.strip()]
+    if format in _DELIMITERS:
+        delimiter = _find_delimiter(lines, _DELIMITERS[format], names)
+        if delimiter is None and format is None and _has_spaced_columns(filled, names):
+            delimiter = WHITE_SPACE
+        elif delimiter is None and (format or _is_one_csv_column(path, filled)):
+            delimiter = "\t" if format == "tsv" or ".tsv" in path.name.lower() else ","
+    else:
+        delimiter = WHITE_SPACE if format == "columns" else None
+
+    records = _filled_records(lines, delimiter)
+    header = _find_header(path, records, names, options.header)
+    body = [record for record in records if header is None or record.line > header.line]
+    width = len(header.cells) if header else _usual_width(body)
+    while width > 1 and not any(any(r.cells[width - 1 : width]) for r in records):
+        width -= 1
+    return Dialect(
+        "table",
+        delimiter,
+        [(record.cells + [""] * width)[:width] for record in body],
+        width,
+        header and Record(header.line, header.cells[:width]),
+        header.line + 1 + "".join(header.cells).count("\n") if header else comments + 1,
+    )
+
+
+def _self_evident_format(path: Path, lines: Sequence[str]) -> Literal["jsonl", "log"] | None:
+    if re.match(r'\[\s*\{\s*"|\{\n', "\n".join(lines[:3])):
+        raise InputError(f"{path} is one JSON document: save it as JSON Lines, an object a line")
+    if 2 * sum(bool(re.match(r'\{\s*"', line)) for line in lines) >= len(lines):
+        return "jsonl"
+    if 5 * sum(bool(re.match(LOG_LINE, line)) for line in lines) >= len(lines):
+        return "log"
+    return None
+
+
+def _without_comments(lines: Sequence[str], names: Collection[str]) -> tuple[list[str], int]:
+    """Blank the comments at the top, and count their lines. The last may hold the header."""
+    top = takewhile(lambda line: _COMMENT.match(line) or not line.strip(), lines)
+    count = max((number for number, line in enumerate(top, 1) if line.strip()), default=0)
+    kept = ["\n"] * count + list(lines[count:])
+    if 0 < count < len(lines):
+        last = _COMMENT.sub("", lines[count - 1], count=1)
+        if "\t" in lines[count] and "\t" not in last:
+            last = last.replace(" ", "\t")
+        cells = re.split(r"[\s,;]+", last.strip())
+        is_as_wide = len(cells) == len(re.split(r"[\s,;]+", lines[count].strip()))
+        if is_as_wide and sum(_is_name(cell, names) for cell in cells) > 1:
+            kept[count - 1] = last
+    return kept, count
+
+
+def _filled_records(lines: Sequence[str], delimiter: str | None) -> list[Record]:
+    return [record for record in split_records(lines, delimiter, strict=False) if any(record.cells)]
+
+
+def _usual_width(records: Sequence[Record]) -> int:
+    widths = Counter(len(record.cells) for record in records)
+    return max(widths, key=lambda width: (widths[width], width), default=1)
+
+
+def _count_names(record: Record, names: Collection[str]) -> int:
+    return sum(_is_name(cell, names) for cell in record.cells)
+
+
+def _is_name(cell: str, names: Collection[str]) -> bool:
+    """`Page` is a column's name, but `/page` is an id."""
+    return not cell.startswith(("/", ".")) and plain_name(cell) in names
+
+
+def _find_delimiter(lines: Sequence[str], candidates: str, names: Collection[str]) -> str | None:
+    """Take the delimiter that reveals a header, or else the one that splits most rows alike."""
+    scores = {}
+    for delimiter in candidates:
+        records = _filled_records(lines, delimiter)
+        split = [record for record in records if len(record.cells) > 1]
+        width = _usual_width(split)
+        alike = sum(len(record.cells) == width for record in split)
+        # A `links` cell such as `a|b` is full of names too, but does not start its line.
+        has_header = delimiter != "|" and any(
+            _count_names(record, names) > 1 for record in records[:_HEADER_REACH]
+        )
+        if has_header or 2 * len(split) > len(records):
+            scores[delimiter] = (has_header, alike)
+    return max(scores, key=scores.__getitem__, default=None)
+
+
+def _has_spaced_columns(lines: Sequence[str], names: Collection[str]) -> bool:
+    """Tell `12 /home` from an id with a space in it: one position holds numbers throughout."""
+    rows = [cells for line in lines if len(cells := line.split()) > 1]
+    if 2 * len(rows) <= len(lines):
+        return False
+    return all(_is_name(cell, names) for cell in rows[0]) or any(
+        kind_of_column(cells[position] for cells in rows) in ("number", "time")
+        for position in (0, 1, -1)
+    )
+
+
+def _is_one_csv_column(path: Path, lines: Sequence[str]) -> bool:
+    is_quoted = all(line.startswith('"') for line in lines[1:] or lines)
+    return is_quoted or bool({".csv", ".tsv"} & {suffix.lower() for suffix in path.suffixes})
+
+
+def _find_header(
+    path: Path, records: Sequence[Record], names: Collection[str], expected: bool | None
+) -> Record | None:
+    if expected is False or not records:
+        return None
+    # A title is narrower than the table, or padded to its width with empty cells.
+    width, top = _usual_width(records), records[:_HEADER_REACH]
+    full = [r for r in top if len(r.cells) >= width and any(r.cells[width > 1 :])] or [records[0]]
+    named = max(top, key=lambda record: _count_names(record, names))
+    if _count_names(named, names) > 1:
+        above = [record for record in full if record.line < named.line]
+        if not above or above[-1].line + 1 < named.line:
+            return named
+        if _tops_numbers(named, _below(named, records)):
+            if len(above) > 1 and above[-2].line + 2 == named.line:
+                raise InputError(
+                    f"{path}, line {named.line}: the rows above this header look like data: move "
+                    "the header to the top, or put an empty line above it if they are a title"
+                )
+            return named
+
+    first = full[0]
+    if len(full) > 1 and _is_title(first, full[1], _below(full[1], records), names):
+        return full[1]
+    if expected:
+        return first
+    verdict = (_heads_column if width == 1 else _heads_table)(first, _below(first, records), names)
+    if verdict is None:
+        raise InputError(
+            f"{path}, line {first.line}: cannot tell whether {', '.join(map(repr, first.cells))} "
+            "is a header or data: give --header or --no-header"
+            + (", or --format lines if each line is one id" if width > 1 else "")
+        )
+    return first if verdict else None
+
+
+def _is_title(
+    first: Record, second: Record, columns: Sequence[Sequence[str]], names: Collection[str]
+) -> bool:
+    """Tell a title that is as wide as the table, from the header `second` and its columns."""
+    is_set_apart = second.line > first.line + 1
+    if len(second.cells) == 1:
+        is_phrase = " " in first.cells[0]
+        return (is_set_apart or is_phrase) and bool(_heads_column(second, columns, names))
+    return (
+        (is_set_apart or _count_names(second, names) > _count_names(first, names))
+        and _tops_numbers(second, columns)
+        and bool(_heads_table(second, columns, names))
+    )
+
+
+def _below(first: Record, records: Sequence[Record]) -> list[list[str]]:
+    """Return the column below each cell of `first`."""
+    rows = [record.cells for record in records if record.line > first.line]
+    return [[row[i] for row in rows if i < len(row)] for i in range(len(first.cells))]
+
+
+def _tops_numbers(first: Record, columns: Sequence[Sequence[str]]) -> bool:
+    return any(
+        kind_of(cell) == "text" and kind_of_column(column) in ("number", "time")
+        for cell, column in zip(first.cells, columns, strict=True)
+    )
+
+
+def _heads_table(
+    first: Record, columns: Sequence[Sequence[str]], names: Collection[str]
+) -> bool | None:
+    """A header has text where the rows below it have numbers or times. None if in doubt."""
+    kinds = {kind_of(cell) for cell in first.cells}
+    is_named = any(
+        _is_name(cell, names) and cell not in column
+        for cell, column in zip(first.cells, columns, strict=True)
+    )
+    tops_numbers = _tops_numbers(first, columns)
+    if kinds & {"number", "time"}:
+        return None if is_named or tops_numbers else False
+    if is_named or tops_numbers:
+        return True
+    return False if "empty" in kinds else None
+
+
+def _heads_column(
+    first: Record, columns: Sequence[Sequence[str]], names: Collection[str]
+) -> bool | None:
+    """A header has a usual name. A lone word above ids that are not words is in doubt."""
+    top, ids = first.cells[0], columns[0]
+    if _is_name(top, names):
+        return None if top in ids else True
+    is_word = re.compile(r"[^\W\d]+( [^\W\d]+)*").fullmatch
+    if len(ids) > 1 and kind_of(top) == "text" and top not in ids:
+        if is_word(top) and not any(map(is_word, ids)):
+            return None
+        if any(_is_name(cell, names) for cell in ids[:1]) or all(map(str.isdecimal, ids)):
+            return None
+    return False

@@ -1,0 +1,144 @@
+"""Tables whose columns have types: Parquet files, DataFrames and arrays."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._files import (
+    Connection,
+    InputError,
+    Unreadable,
+    can_name,
+    first_line,
+    one_row,
+    parquet_sql,
+    reading_input,
+)
+from .compression import compression_of, read_blocks
+from .table import Column, Table
+from .vocabulary import USUAL_NAMES, plain_name
+
+PARQUET_MARK = b"PAR1"
+
+_SAMPLE_ROWS = 2000
+
+
+def open_parquet(connection: Connection, path: Path, scratch: Path) -> Table | None:
+    """Open a Parquet file, or return None if it has no rows."""
+    plain = path
+    compression = compression_of(path)
+    if compression or not can_name(path):
+        plain = scratch.with_suffix(".parquet")
+        with plain.open("wb") as file:
+            file.writelines(read_blocks(path))
+    scan = parquet_sql([plain])
+    format = f"Parquet, {compression}" if compression else "Parquet"
+    try:
+        with reading_input():
+            names = connection.sql(f"FROM {scan}").columns
+            return _typed_table(connection, str(path), format, scan, names)
+    except Unreadable as error:
+        raise InputError(
+            f"{path}: the Parquet file is truncated or damaged ({first_line(error)})"
+        ) from error
+
+
+def open_in_memory(connection: Connection, source: Any) -> Table | None:
+    """Open a DataFrame, a Series, a mapping or an array, or return None if it has no rows."""
+    frame = _as_frame(source)
+    if frame.empty:
+        return None
+    columns = {f"c{i}": _for_duckdb(column) for i, (_, column) in enumerate(frame.items())}
+    connection.register("given", pd.DataFrame(columns, copy=False))
+    names = [str(name) for name in frame.columns]
+    return _typed_table(connection, f"the {type(source).__name__}", "in memory", "given", names)
+
+
+def _as_frame(source: Any) -> pd.DataFrame:
+    """Return `source` as a frame with the ids in a column."""
+    try:
+        if isinstance(source, Mapping) and not all(map(np.isscalar, source.values())):
+            source = pd.DataFrame(dict(source))
+        elif isinstance(source, np.ndarray) and source.dtype.names:
+            source = pd.DataFrame(source)
+        elif not isinstance(source, pd.DataFrame):
+            if not isinstance(source, Mapping) and np.ndim(source) != 1:
+                raise ValueError("it is not a path, a table or a one-dimensional array")
+            source = pd.Series(source).to_frame("demand")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"cannot read the {type(source).__name__}: {error}") from error
+
+    index = source.index
+    others = USUAL_NAMES["demand"] | USUAL_NAMES["size"] | USUAL_NAMES["links"]
+    if all(plain_name(str(name)) in others for name in source.columns) and index.nlevels == 1:
+        return source.rename_axis("object").reset_index()
+    is_row_count = index.name is None and pd.api.types.is_integer_dtype(index)
+    return source.reset_index(drop=is_row_count, allow_duplicates=True)
+
+
+def _for_duckdb(column: pd.Series) -> pd.Series:
+    """Spell out Python objects, whose common type DuckDB would guess from a sample."""
+    if column.dtype.kind in "biuf":
+        if isinstance(column.dtype, np.dtype):
+            native = column.dtype.newbyteorder("=")
+            return column.astype({"e": "float32", "g": "float64"}.get(native.char, native))
+        return column
+    if column.dtype.kind == "M":
+        column = column.astype(str)
+    return pd.Series([_as_text(value) for value in column], dtype=object)
+
+
+def _as_text(value: Any) -> str | None:
+    if isinstance(value, str):
+        return value if value.isascii() else value.encode(errors="backslashreplace").decode()
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    if isinstance(value, list | tuple | set | frozenset | np.ndarray):
+        return "|".join(map(str, value))
+    return None if pd.isna(value) else str(value)
+
+
+def _typed_table(
+    connection: Connection, name: str, format: str, scan: str, names: list[str]
+) -> Table | None:
+    relation = f"(FROM {scan} AS t({', '.join(f'c{i}' for i in range(len(names)))}))"
+    types = [type.id for type in connection.sql(f"FROM {relation}").types]
+    texts = [_text_sql(f"c{i}", type) for i, type in enumerate(types)]
+    rows = connection.sql(f"SELECT {', '.join(texts)} FROM {relation} LIMIT {_SAMPLE_ROWS}")
+    samples = list(zip(*rows.fetchall(), strict=True))
+    if not samples:
+        return None
+    columns = tuple(
+        Column(
+            position=i + 1,
+            name=names[i].strip(),
+            sample=tuple(cell or "" for cell in samples[i]),
+            text=texts[i],
+            number=_number_sql(f"c{i}", type),
+            is_float=type in ("float", "double"),
+        )
+        for i, type in enumerate(types)
+    )
+    numbered = f"(SELECT row_number() OVER () AS line, * FROM {relation})"
+    (count,) = one_row(connection, f"SELECT count(*) FROM {relation}")
+    careful = Table(name, format, columns, numbered, count, None, unit="row", decimal="point")
+    return replace(careful, relation=relation, carefully=lambda: careful)
+
+
+def _number_sql(column: str, type: str) -> str | None:
+    if type in ("float", "decimal"):
+        # By way of its digits, 0.1 becomes the double that it would be in a text file.
+        return f"{column}::VARCHAR::DOUBLE"
+    return f"{column}::DOUBLE" if type == "double" or type.endswith(("int", "integer")) else None
+
+
+def _text_sql(column: str, type: str) -> str:
+    if type == "list":
+        return f"array_to_string({column}, '|')"
+    if type == "blob":
+        return f"coalesce(try(decode({column})), {column}::VARCHAR)"
+    return f"{column}::VARCHAR"

@@ -1,0 +1,192 @@
+"""From the cells that are missing to tasks. The plan never depends on the workers."""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby, product
+
+import numpy as np
+
+from ... import solver
+from ...cluster import VERSION
+from ...storage._cube import Region, Scope
+from .experiment import Experiment
+from .time_model import TimeModel
+
+#: A sweep is cut into this many tasks, unless they would be shorter or longer than these seconds.
+_TASKS, _SHORTEST_TASK, _LONGEST_TASK = 1000, 0.5, 7.0
+#: More seeds than this share a block's demand to no further gain, and their cells would wait.
+_SEEDS_PER_BATCH = 64
+_ALPHAS_PER_BATCH = 8
+_LARGEST_SUMMARY = 2**25
+_LARGEST_RESULT = 2**23
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Scenarios that are scanned together, and the cells that are merged from that scan."""
+
+    scope: Scope
+    missing: tuple[Region, ...]
+
+    @cached_property
+    def routes(self) -> solver.Routes:
+        return solver.Routes(self.scope.routes)
+
+
+@dataclass(frozen=True)
+class TaskPlan:
+    """The work that is left of an experiment."""
+
+    experiment: Experiment
+    #: By `AXES`.
+    missing: np.ndarray
+    #: Those of the batches that an earlier run has begun.
+    begun: Collection[Scope] = ()
+
+    @cached_property
+    def times(self) -> TimeModel:
+        return TimeModel(self.experiment)
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        left = self.missing.copy()
+        resumed = [self._resume(scope, left) for scope in sorted(self.begun, key=lambda s: s.name)]
+        return [*(batch for batch in resumed if batch.missing), *self._fresh(left)]
+
+    @cached_property
+    def seconds(self) -> float:
+        """The estimated time of all tasks on one core."""
+        return sum(
+            float(self.block_seconds(batch).sum())
+            + sum(self.times.merge(region, len(batch.routes)) for region in batch.missing)
+            for batch in self.batches
+        )
+
+    def block_seconds(self, batch: Batch) -> np.ndarray:
+        return self.times.scan(len(batch.scope.alphas), len(batch.scope.seeds), len(batch.routes))
+
+    def summary_shape(self, batch: Batch) -> tuple[int, ...]:
+        scenarios = len(batch.scope.alphas), len(batch.scope.seeds)
+        return (*scenarios, len(self.times.blocks), len(batch.routes), self.times.columns)
+
+    def shards(self, batch: Batch, scanned: np.ndarray | None = None) -> list[slice]:
+        """Group the blocks, but for those that are `scanned`, into a batch's scan tasks."""
+        weights, limit = self.block_seconds(batch), self._task_seconds
+        if shard_size := self.experiment.spec.shard_size:
+            weights, limit = self.times.blocks.lengths, shard_size
+        shards, load = [], math.inf
+        for block, weight in enumerate(weights.tolist()):
+            if scanned is not None and scanned[block]:
+                load = math.inf
+            elif (load := load + weight) > limit:
+                shards.append(slice(block, block + 1))
+                load = weight
+            else:
+                shards[-1] = slice(shards[-1].start, block + 1)
+        return shards
+
+    def merges(self, batch: Batch) -> list[Region]:
+        """Cut a batch's cells into merge tasks."""
+        return [part for region in batch.missing for part in self._split(region, len(batch.routes))]
+
+    def result_bytes(self, region: Region) -> int:
+        return self.experiment.layout.nbytes * region.cells // self.missing.size
+
+    @property
+    def _task_seconds(self) -> float:
+        return min(max(self.seconds / _TASKS, _SHORTEST_TASK), _LONGEST_TASK)
+
+    def _split(self, region: Region, routes: int) -> Iterator[Region]:
+        pieces = max(
+            self.times.merge(region, routes) / self._task_seconds,
+            self.result_bytes(region) / _LARGEST_RESULT,
+        )
+        # The cells of one scenario share their rescans, so they are parted last.
+        axis = next(
+            (a for a in ("seed", "alpha", "c_tot", "gamma") if len(getattr(region, a)) > 1), ""
+        )
+        if pieces <= 1 or not axis:
+            yield region
+            return
+        positions = getattr(region, axis)
+        for part in np.array_split(positions, min(len(positions), math.ceil(pieces))):
+            yield from self._split(region._replace(**{axis: part}), routes)
+
+    def _resume(self, scope: Scope, left: np.ndarray) -> Batch:
+        """Take out of `left` the cells that a begun batch can serve."""
+        layout = self.experiment.layout
+        served = Region(
+            np.flatnonzero(solver.Routes(scope.routes).serve(self.experiment.prices)),
+            np.flatnonzero(np.isin(layout.along("alpha"), scope.alphas)),
+            self._budgets_by_size_limit.get(scope.size_limit, np.arange(0)),
+            np.flatnonzero(np.isin(layout.along("seed"), scope.seeds)),
+        )
+        if scope.version != VERSION:
+            return Batch(scope, ())
+        batch = Batch(scope, _missing_in(left, served))
+        left[np.ix_(*served)] = False
+        return batch
+
+    def _fresh(self, left: np.ndarray) -> Iterator[Batch]:
+        for size_limit, budgets in self._budgets_by_size_limit.items():
+            needed = left[:, :, budgets].max(axis=2)
+            for alphas, seeds in _boxes(needed.max(axis=0)):
+                gammas = np.flatnonzero(needed[:, alphas][:, :, seeds].any(axis=(1, 2)))
+                routes = solver.Routes.under(self.experiment.prices[gammas])
+                most_alphas, most_seeds = self._batch_shape(len(alphas), len(routes))
+                for some_alphas, some_seeds in product(
+                    _parts(alphas, most_alphas), _parts(seeds, most_seeds)
+                ):
+                    scope = Scope(
+                        VERSION,
+                        self.experiment.values("alpha", some_alphas),
+                        self.experiment.values("seed", some_seeds),
+                        routes.keys,
+                        size_limit,
+                    )
+                    region = Region(gammas, some_alphas, budgets, some_seeds)
+                    yield Batch(scope, _missing_in(left, region))
+
+    def _batch_shape(self, alphas: int, routes: int) -> tuple[int, int]:
+        """Return the most exponents and seeds for a batch."""
+        scenarios = _LARGEST_SUMMARY // (len(self.times.blocks) * routes * self.times.columns * 8)
+        alphas = max(1, min(alphas, _ALPHAS_PER_BATCH, scenarios))
+        per_seed = self.times.scan(alphas, 1, routes) - self.times.scan(alphas, 0, routes)
+        worth_a_task = max(_SEEDS_PER_BATCH, _SHORTEST_TASK / per_seed.sum())
+        within_a_task = _LONGEST_TASK / per_seed.max()  # No task is less than a block.
+        return alphas, max(1, int(min(scenarios // alphas, worth_a_task, within_a_task)))
+
+    @cached_property
+    def _budgets_by_size_limit(self) -> dict[int | None, np.ndarray]:
+        """Budgets that admit different objects need different scans."""
+        limits = map(self.experiment.size_limit, self.experiment.spec.c_tot)
+        groups = groupby(enumerate(limits), key=lambda pair: pair[1])
+        return {limit: np.array([position for position, _ in group]) for limit, group in groups}
+
+
+def _parts(positions: np.ndarray, most: int) -> list[np.ndarray]:
+    return np.array_split(positions, math.ceil(len(positions) / most))
+
+
+def _missing_in(left: np.ndarray, region: Region) -> tuple[Region, ...]:
+    return tuple(
+        Region(*(outer[inner] for outer, inner in zip(region, box, strict=True)))
+        for box in _boxes(left[np.ix_(*region)])
+    )
+
+
+def _boxes(mask: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+    """Cover a mask's true elements exactly, by a few products of positions on each axis."""
+    if not mask.any():
+        return
+    if mask.all():
+        yield tuple(map(np.arange, mask.shape))
+        return
+    alike: dict[bytes, list[int]] = {}
+    for position in range(mask.shape[-1]):
+        alike.setdefault(mask[..., position].tobytes(), []).append(position)
+    for positions in alike.values():
+        for box in _boxes(mask[..., positions[0]]):
+            yield (*box, np.array(positions))

@@ -1,0 +1,154 @@
+"""The values of an axis, as users write them: numbers, sizes, lists and ranges."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from decimal import Decimal, InvalidOperation, localcontext
+from numbers import Real
+from typing import Any
+
+from ...storage._limits import AXIS_VALUES, BUDGET, PRICE, SEED
+from .notation import PREFIXES
+
+_BYTES_IN = {f"{prefix}B".lower(): 1000**power for power, prefix in enumerate(PREFIXES)} | {
+    f"{prefix}iB".lower(): 1024**power for power, prefix in enumerate(PREFIXES) if prefix
+}
+_SIZE = re.compile(r"(?P<number>.*[\d.])\s*(?P<unit>[a-z]{0,2}b)", re.IGNORECASE)
+
+
+class Bytes(int):
+    """A budget that counts bytes, not objects."""
+
+    def __repr__(self) -> str:
+        return f"{int(self)}B"
+
+
+def number(value: Any, most: float = PRICE.most) -> Decimal:
+    """Read a number from 0 to `most` as the decimal that the user wrote."""
+    if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
+        raise ValueError(f"{value!r} is not a number")
+    try:
+        parsed = Decimal(str(value).strip())
+    except InvalidOperation:
+        raise ValueError(f"{value!r} is not a number") from None
+    if not parsed.is_finite():
+        raise ValueError(f"{value} is not a finite number")
+    if parsed < 0:
+        raise ValueError(f"{value} is negative")
+    if parsed > most:
+        raise ValueError(f"{value} is above the limit of {most:g}")
+    return parsed.copy_abs()  # -0 is 0.
+
+
+def whole(value: Any, most: float) -> int:
+    """Read a whole number from 0 to `most`."""
+    parsed = number(value, most)
+    if parsed != parsed.to_integral_value():
+        raise ValueError(f"{value} is not a whole number")
+    return int(parsed)
+
+
+def reals(given: Any, most: float = PRICE.most) -> tuple[float, ...]:
+    """Read an axis of real numbers."""
+    values = [value for item in _items(given) for value in _expand(item, digits=12)]
+    return _ascending([float(number(value, most)) for value in values])
+
+
+def seeds(given: Any) -> tuple[int, ...]:
+    """Read the seeds: a lone number counts them from 0."""
+    is_list = not isinstance(given, str) and isinstance(given, Iterable)
+    if not is_list and not re.search("[:,]", str(given)):
+        count = whole(given, AXIS_VALUES.most)
+        if count == 0:
+            raise ValueError("at least one seed is needed: a lone number counts the seeds from 0")
+        return tuple(range(count))
+    return _ascending(
+        [whole(value, SEED.most) for item in _items(given) for value in _expand(item)]
+    )
+
+
+def budgets(given: Any) -> tuple[int, ...]:
+    """Read the budgets, which are all counts of objects or all `Bytes`."""
+    values: list[int] = []
+    counts_bytes: set[bool] = set()
+    for item in _items(given):
+        parts = []
+        for part in item.split(":") if isinstance(item, str) else [item]:
+            if size := _SIZE.fullmatch(str(part).strip()):
+                counts_bytes.add(True)
+                part = int(number(size["number"]) * _bytes_in(size["unit"]))
+            elif not str(part).strip().startswith("log") and number(part) > 0:
+                counts_bytes.add(False)
+            parts.append(str(part))
+        values += [whole(value, BUDGET.most) for value in _expand(":".join(parts))]
+    if len(counts_bytes) > 1:
+        raise ValueError(
+            "give a unit such as GB with every number, a range's step too, or with none"
+        )
+    return _ascending([Bytes(value) for value in values] if True in counts_bytes else values)
+
+
+def _bytes_in(unit: str) -> int:
+    if unit.lower() not in _BYTES_IN:
+        raise ValueError(f"{unit!r} is not a unit: use B, kB, MB, GB, TB, PB, or KiB to PiB")
+    return _BYTES_IN[unit.lower()]
+
+
+def _items(given: Any) -> list[Any]:
+    """Split a list, or text with commas, into numbers and ranges."""
+    if isinstance(given, Mapping | bytes):
+        raise ValueError(f"expected a number, a list or a range A:B[:STEP], not {given!r}")
+    if isinstance(given, range):
+        _check_length(len(given))
+    if isinstance(given, str):
+        items = [item.strip() for item in given.split(",")]
+        if items != [""] and "" in items:
+            raise ValueError(f"{given!r} has an empty value")
+        if any(re.match(r"0\d", item) for item in items[1:]):
+            raise ValueError(f"commas separate values, so {given!r} cannot use one inside a number")
+        return [item for item in items if item]
+    return list(given) if isinstance(given, Iterable) and getattr(given, "ndim", 1) else [given]
+
+
+def _expand(item: Any, digits: int | None = None) -> list[Any]:
+    """Spell out `A:B[:STEP]` or `A:B:logN`, rounding the latter to `digits` or to integers."""
+    if not isinstance(item, str) or ":" not in item:
+        return [item]
+    parts = [part.strip() for part in item.split(":")]
+    if len(parts) > 3 or "" in parts:
+        raise ValueError(f"{item!r} is not a range: write A:B, A:B:STEP or A:B:logN")
+    first, last, step = number(parts[0]), number(parts[1]), [*parts, "1"][2]
+    if last < first:
+        raise ValueError(f"the range {item} is empty, as it ends before it starts")
+    if not step.startswith("log"):
+        if float(stride := number(step)) == 0:
+            raise ValueError(f"the range {item} has a step of 0")
+        _check_length(count := int((last - first) / stride) + 1)
+        return [first + index * stride for index in range(count)]
+
+    if not step[3:].isdecimal() or (count := int(step[3:])) < 2 or float(first) == 0:
+        raise ValueError(
+            f"{item!r} is not a log range: write A:B:logN, with A > 0 and N > 1 values"
+        )
+    _check_length(count)
+    with localcontext(prec=40):
+        ratio = (last / first) ** (Decimal(1) / (count - 1))
+        inner = [first * ratio**index for index in range(1, count - 1)]
+    rounded = [Decimal(f"{value:.{digits}g}" if digits else round(value)) for value in inner]
+    return list(dict.fromkeys([first, *rounded, last]))
+
+
+def _check_length(count: int) -> None:
+    if count > AXIS_VALUES.most:
+        shown = f"{count:,}" if count < 10**15 else f"{Decimal(count):.3g}"
+        raise ValueError(f"{shown} values are above the limit of {AXIS_VALUES.most:,} for one axis")
+
+
+def _ascending(values: list[Any]) -> tuple[Any, ...]:
+    if not values:
+        raise ValueError("no value is given")
+    _check_length(len(values))
+    value, times = Counter(values).most_common(1)[0]
+    if times > 1:
+        raise ValueError(f"{value!r} is repeated")
+    return tuple(sorted(values))

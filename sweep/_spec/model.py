@@ -1,0 +1,114 @@
+"""The specification of a sweep. Flags, sweep files and Python all lead here."""
+
+import os
+from collections.abc import Iterable
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field, PlainValidator, ValidationError
+
+from ...storage import InputError
+from ...storage._limits import ALPHA, HIT_VALUES, OBJECTS
+from ...storage._readers import TableOptions
+from . import axes, prices
+from .messages import first_fault
+from .prices import Link
+
+
+class Files(tuple[str, ...]):
+    """A catalog that is given by paths or globs, not by its values."""
+
+
+def chosen_options(table: TableOptions) -> dict[str, Any]:
+    """Return the options that differ from their defaults."""
+    return {key: value for key, value in vars(table).items() if value != getattr(TableOptions, key)}
+
+
+def _count(value: Any) -> int:
+    if (count := axes.whole(value, OBJECTS.most)) == 0:
+        raise ValueError("at least one object is needed")
+    return count
+
+
+def _hit_values(given: Any) -> tuple[float, ...]:
+    if given is None or (isinstance(given, list | tuple) and not given):
+        return ()
+    if len(values := axes.reals(given)) > HIT_VALUES.most:
+        raise ValueError(f"{len(values):,} values are above the limit of {HIT_VALUES.most}")
+    return values
+
+
+def _catalog(given: Any) -> Any:
+    paths = [given] if isinstance(given, str | os.PathLike) else given
+    if isinstance(paths, list | tuple) and all(isinstance(p, str | os.PathLike) for p in paths):
+        if not paths or "" in paths:
+            raise ValueError("no file is named")
+        # Here, so that the cube records the file that is read. Path raises on an unknown `~name`.
+        return Files(os.path.expanduser(os.fsdecode(path)) for path in paths)  # noqa: PTH111
+    if given is not None and not isinstance(given, Iterable):
+        raise ValueError(f"expected a path, a DataFrame or an array, not {given!r}")
+    return given
+
+
+class Spec(BaseModel):
+    """What to sweep. Without arguments, it is the paper's experiment.
+
+    An axis takes a number, a list or array, or text such as ``"1,2,5"``, ``"1:10"``, ``"1:2:0.1"``
+    (a step) or ``"1e2:1e6:log9"`` (9 log-spaced values). It is kept in ascending order.
+
+    Parameters
+    ----------
+    gamma
+        The price ratios.
+    alpha
+        The Zipf exponents, from 0 to 20.
+    c_tot
+        The budgets: numbers of objects, or sizes such as ``"500GB"`` for a catalog with sizes.
+    seeds
+        A count of seeds from 0, or a list or range of them.
+    objects
+        The number of objects in the synthetic catalog.
+    links
+        Texts ``NAME=PRICE[@PROBABILITY]``, or a mapping of names to prices. A price is a number,
+        ``gamma`` or ``NUMBER*gamma``. The probability that a link reaches an object is 0.5 unless
+        given.
+    catalog
+        Measured demand, in place of `objects` and `alpha`: a stored catalog's path, or whatever
+        `storage.ingest` takes.
+    table
+        How to read `catalog`: a mapping of `storage.ingest`'s options, such as ``object_column``.
+    hit_value
+        Values of a hit, in the unit of the prices. Each adds a design between the two objectives.
+    shard_size
+        The objects that one task scans, rounded to whole blocks. It never changes a result.
+
+    Raises
+    ------
+    storage.InputError
+        If a value cannot be used.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    gamma: Annotated[tuple[float, ...], PlainValidator(axes.reals)] = axes.reals("1:10")
+    alpha: Annotated[tuple[float, ...], PlainValidator(partial(axes.reals, most=ALPHA.most))] = (
+        0.8,
+        1.2,
+    )
+    c_tot: Annotated[tuple[int, ...], PlainValidator(axes.budgets)] = (100, 1_000, 10_000)
+    seeds: Annotated[tuple[int, ...], PlainValidator(axes.seeds)] = axes.seeds(40)
+    objects: Annotated[int, PlainValidator(_count)] = 10**7
+    links: Annotated[tuple[Link, ...], PlainValidator(prices.links)] = Field(
+        default=prices.links(["peering=0", "cheap=1", "expensive=gamma"]),
+        validation_alias=AliasChoices("links", "link"),
+    )
+    catalog: Annotated[Any, PlainValidator(_catalog)] = None
+    table: TableOptions = TableOptions()
+    hit_value: Annotated[tuple[float, ...], PlainValidator(_hit_values)] = ()
+    shard_size: Annotated[int, PlainValidator(_count)] | None = None
+
+    def __init__(self, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise InputError(first_fault(error, Spec)) from None

@@ -1,0 +1,36 @@
+"""Write the values of an axis back, in the way that users read and type them."""
+
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+PREFIXES = ("", "k", "M", "G", "T", "P")
+
+
+def is_sized(cube: "xr.Dataset") -> bool:
+    return cube["c_tot"].attrs.get("units") == "bytes"
+
+
+def show_bytes(count: float) -> str:
+    """Write a size to three digits, in a binary unit if it is a round number of them."""
+    decimal = min(len(PREFIXES) - 1, int(math.log10(max(count * 1.0005, 1))) // 3)
+    binary = min(len(PREFIXES) - 1, int(math.log2(max(count, 1))) // 10)
+    if binary and count % 1024**binary == 0:
+        return f"{count / 1024**binary:.0f} {PREFIXES[binary].upper()}iB"
+    return f"{count / 1000**decimal:.3g} {PREFIXES[decimal]}B"
+
+
+def show_number(value: float, digits: int = 4) -> str:
+    """Round to some digits, but spell out large whole numbers."""
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
+
+
+def show_value(cube: "xr.Dataset", axis: str, value: float) -> str:
+    """Write a value of an axis."""
+    if axis == "c_tot":
+        return show_bytes(value) if is_sized(cube) else f"{value:,.0f}"
+    if axis == "seed":
+        return str(value)
+    return f"{value:.6g}" if value < 1e6 else show_number(value)

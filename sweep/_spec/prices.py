@@ -1,0 +1,93 @@
+"""External links and their prices, as users write them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from ...storage._catalog import folded
+from ...storage._limits import LINKS
+from .axes import number
+from .messages import unknown_key
+
+DEFAULT_PROBABILITY = 0.5
+
+_GAMMA = re.compile(r"(?:(?P<factor>[^*]+)\*)?\s*gamma", re.IGNORECASE)
+_KEYS = ("name", "price", "probability")
+
+
+@dataclass(frozen=True)
+class Link:
+    """A link whose price is `factor`, times gamma if it `follows_gamma`."""
+
+    name: str
+    factor: float
+    follows_gamma: bool
+    probability: float
+
+    def price(self, gamma: float) -> float:
+        """Multiply as decimals, so that 0.1*gamma at gamma = 3 ties with a price of 0.3."""
+        if not self.follows_gamma:
+            return self.factor
+        return float(Decimal(repr(self.factor)) * Decimal(repr(gamma)))
+
+    def __str__(self) -> str:
+        price = repr(self.factor).removesuffix(".0")
+        if self.follows_gamma:
+            price = "gamma" if self.factor == 1 else f"{price}*gamma"
+        chance = "" if self.probability == DEFAULT_PROBABILITY else f"@{self.probability!r}"
+        return f"{self.name}={price}{chance}"
+
+
+def links(given: Any) -> tuple[Link, ...]:
+    """Read a list of `NAME=PRICE[@PROBABILITY]` or of tables, or a table by name."""
+    if isinstance(given, Mapping):
+        given = [
+            {"name": name, **(value if isinstance(value, Mapping) else {"price": value})}
+            for name, value in given.items()
+        ]
+    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    parsed = tuple(_link(item) for item in listed)
+    if not parsed:
+        raise ValueError("at least one link is needed")
+    if len(parsed) > LINKS.most:
+        raise ValueError(f"{len(parsed)} links are above the limit of {LINKS.most}")
+    names = [folded(link.name) for link in parsed]
+    for index, link in enumerate(parsed):
+        if names[index] in names[:index]:
+            raise ValueError(f"the link {link.name!r} is repeated")
+    return parsed
+
+
+def _link(item: Any) -> Link:
+    if isinstance(item, Link):
+        return item
+    if isinstance(item, str) and "=" in item:
+        name, _, price = item.rpartition("=")
+        item = {"name": name, "price": price}
+    if not isinstance(item, Mapping):
+        raise ValueError(f"{item!r} is not a link: write NAME=PRICE or NAME=PRICE@PROBABILITY")
+    for key in item.keys() - _KEYS:
+        raise ValueError(unknown_key(key, _KEYS))
+    name = item.get("name")
+    if not isinstance(name, str) or not name.strip() or not name.isprintable() or "|" in name:
+        raise ValueError(f"a link needs a name of printable text without '|', not {name!r}")
+    if "price" not in item:
+        raise ValueError(f"the link {name!r} has no price")
+
+    price, probability = item["price"], item.get("probability", DEFAULT_PROBABILITY)
+    if isinstance(price, str) and "@" in price and "probability" not in item:
+        price, _, probability = price.partition("@")
+    if scaled := _GAMMA.fullmatch(str(price).strip()):
+        price = scaled["factor"] or 1
+    try:
+        factor = number(price)
+    except ValueError as error:
+        forms = "a price is a number of 0 or more, gamma, or NUMBER*gamma"
+        raise ValueError(f"the price of {name!r}: {error} ({forms})") from None
+    try:
+        chance = number(probability, most=1)
+    except ValueError:
+        raise ValueError(f"the probability of {name!r} must be 0 to 1, not {probability}") from None
+    return Link(name.strip(), float(factor), scaled is not None, float(chance))

@@ -1,0 +1,107 @@
+"""All that a run is told: by a sweep file, with flags on top."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ...cluster import Settings
+from ...storage import InputError
+from ...storage._limits import SWEEP_FILE_BYTES
+from ...storage._readers import TableOptions, read_text
+from .messages import first_fault, keys_of, unknown_key
+from .model import Spec
+
+DEFAULT_OUT = "results.zarr"
+
+_TOP_KEYS = keys_of(Spec) | {"out": "out", "cluster": "cluster"}
+_SECTIONS = {"table": keys_of(TableOptions), "cluster": keys_of(Settings)}
+_CLUSTER_PATHS = ("shared_folder", "log_folder", "tls_ca_file", "tls_cert", "tls_key")
+
+
+def read_sweep(file: Path | None, flags: Mapping[str, Any]) -> tuple[Spec, Path, Settings]:
+    """Check a sweep file's keys, overridden by `flags`, which has the same sections.
+
+    Return what to run, into which cube, and where.
+    """
+    in_file = _read(file) if file else {}
+    given = in_file | dict(flags)
+    for section in _SECTIONS:
+        given[section] = in_file.get(section, {}) | flags.get(section, {})
+    out, settings = given.pop("out", DEFAULT_OUT), cluster_settings(given.pop("cluster"))
+    return Spec(**given), Path(out), settings
+
+
+def cluster_settings(given: Mapping[str, Any]) -> Settings:
+    """Check a `[cluster]` table."""
+    try:
+        return Settings(**given)
+    except ValidationError as error:
+        raise InputError(f"cluster {first_fault(error, Settings)}") from None
+
+
+def _read(file: Path) -> dict[str, Any]:
+    if file.is_file() and file.stat().st_size > SWEEP_FILE_BYTES.most:
+        raise InputError(f"{file} is too large for a sweep file: give a table with --catalog")
+    text = read_text(file)
+    try:
+        top = _known(tomllib.loads(text), _TOP_KEYS, "")
+        if isinstance(top.get("cluster"), str):
+            top["cluster"] = {"target": top["cluster"]}
+        for section in _SECTIONS.keys() & top.keys():
+            if not isinstance(top[section], dict):
+                raise ValueError(f"{section} should be a section, [{section}]")
+            top[section] = _known(top[section], _SECTIONS[section], section)
+        for name in top["links"] if isinstance(top.get("links"), dict) else ():
+            if _plain(name) in _TOP_KEYS | _SECTIONS["cluster"]:
+                raise ValueError(f"{name!r} under [links] would be a link: move it out of there")
+        if not top:
+            raise ValueError("it has no keys. The default experiment needs no file")
+        return _anchored(top, file.parent)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{file} is not a TOML sweep file: {error}") from None
+    except ValueError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def _plain(key: str) -> str:
+    return re.sub("[- ]", "_", key.strip().lower())
+
+
+def _known(table: dict[str, Any], keys: Mapping[str, str], section: str) -> dict[str, Any]:
+    """Rename keys to their fields, whatever their letter case, and refuse any other."""
+    known = {}
+    for key, value in table.items():
+        name = _plain(key)
+        if name not in keys:
+            for other, its_keys in {"": _TOP_KEYS, **_SECTIONS}.items():
+                if name in its_keys:
+                    place = f"under [{other}]" if other else "above the first [section]"
+                    raise ValueError(f"the key {key!r} belongs {place}")
+            raise ValueError(f"in [{section}], " * bool(section) + unknown_key(key, keys))
+        if keys[name] in known:
+            raise ValueError(f"{keys[name]} is given twice")
+        known[keys[name]] = value
+    return known
+
+
+def _anchored(top: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Make the file's relative paths start from its folder."""
+
+    def anchor(key: str, path: Any) -> str:
+        if not isinstance(path, str) or not path:
+            raise ValueError(f"{key} should be a path in quotes, not {path!r}")
+        return str(Path(path).expanduser() if path.startswith("~/") else folder / path)
+
+    cluster = top.get("cluster", {})
+    if "catalog" in top:
+        paths = top["catalog"] if isinstance(top["catalog"], list) else [top["catalog"]]
+        top["catalog"] = [anchor("catalog", path) for path in paths]
+    if str(cluster.get("target")).endswith(".json"):
+        cluster["target"] = anchor("target", cluster["target"])
+    for table, keys in ((top, ("out",)), (cluster, _CLUSTER_PATHS)):
+        table |= {key: anchor(key, table[key]) for key in keys if key in table}
+    return top

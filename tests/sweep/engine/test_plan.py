@@ -1,0 +1,46 @@
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis.extra.numpy import arrays
+
+from cachesweep import sweep
+from cachesweep.sweep._engine.experiment import Experiment
+from cachesweep.sweep._engine.task_plan import TaskPlan
+from tests.sweep.cubes import snapshot
+
+
+@given(arrays(bool, (3, 2, 2, 4)))
+def test_each_missing_cell_is_merged_once_and_no_other(missing):
+    spec = sweep.Spec(gamma=[0.5, 1, 2], c_tot=[1, 2], seeds=4)
+    plan, merged, scanned = TaskPlan(Experiment(spec, None), missing), np.zeros(missing.shape), []
+    for batch in plan.batches:
+        scanned += [(alpha, seed) for alpha in batch.scope.alphas for seed in batch.scope.seeds]
+        for region in plan.merges(batch):
+            merged[np.ix_(*region)] += 1
+    np.testing.assert_array_equal(merged, missing)
+    assert len(scanned) == len(set(scanned)) == missing.any(axis=(0, 2)).sum()
+
+
+@pytest.mark.parametrize("flags", ["--objects=1e12 --seeds=1", "--objects=1e4 --seeds=100000"])
+def test_one_seed_or_one_shard_still_fills_a_cluster(cli, workdir, flags):
+    facts = cli("run", "--dry-run", *flags.split()).stdout
+    assert int(re.search(r"tasks +([\d,]+)", facts)[1].replace(",", "")) >= 500
+    assert snapshot(workdir) == {}
+
+
+def test_projected_memory_grows_with_neither_catalog_nor_budget(cli):
+    def projected(*flags):
+        facts = cli("run", "--dry-run", "--seeds=2", "--threads=1", *flags).stdout
+        return int(re.search(r"memory per worker +up to (\d+) MiB", facts)[1])
+
+    assert projected("--objects=1e13", "--c-tot=1e12") < 1.05 * projected("--objects=1e9") < 1024
+
+
+def test_a_dry_run_counts_what_is_left(cli, run):
+    cube = run()
+    facts = cli("run", "--dry-run", "--objects=5000", "--seeds=5", "--out=cube.zarr").stdout
+    assert "300 (10 gamma x 2 alpha x 3 c_tot x 5 seed), of which 60 to compute" in facts
+    size = sum(variable.nbytes for variable in cube.data_vars.values()) * 5 / 4
+    assert f"{size / 1000:.3g} kB" in facts
