@@ -13,7 +13,7 @@ from pathlib import Path
 #: Each top folder's rooms, from the bottom up.
 ROOMS = {
     "cluster": ["_workers", "_slurm"],
-    "solver": ["_kernels", "_scenarios", "_scan", "_merge"],
+    "solver": ["_kernels", "_scenarios", "_scan", "_merge", "_replay"],
     "storage": ["_limits", "_files", "_catalog", "_cube", "_readers", "_ingest"],
     "sweep": ["_spec", "_engine", "_analysis", "_commands"],
 }

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 import zarr
 
 from .._files import InputError, create_array, stamp
+from .batches import rebatched
 from .reader import CHUNK, DTYPE, SHARD, ArrayName
 
 Batch = dict[ArrayName, np.ndarray]
@@ -37,7 +38,7 @@ def write_catalog(
         name: _ArrayWriter(group, path, name, objects) for name in names
     }
     requested, demand_sums, largest_size = 0, [], 0
-    for shard in _shards(batches):
+    for shard in rebatched(batches, SHARD):
         for name, array in arrays.items():
             array.append(shard[name])
         requested += int(np.count_nonzero(shard["demand"]))
@@ -92,15 +93,3 @@ class _ArrayWriter:
             self.digest.update(raw)
             (self._folder / str(self._chunks)).write_bytes(self._compressor.encode(raw))
             self._chunks += 1
-
-
-def _shards(batches: Iterable[Batch]) -> Iterator[Batch]:
-    """Cut batches of any length into shards, so that no sum depends on how they arrived."""
-    held: Batch = {}
-    for batch in batches:
-        held = {name: np.concatenate([held[name], batch[name]]) for name in held} or batch
-        while len(held["demand"]) >= SHARD:
-            yield {name: values[:SHARD] for name, values in held.items()}
-            held = {name: values[SHARD:] for name, values in held.items()}
-    if len(held["demand"]):
-        yield held

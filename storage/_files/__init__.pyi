@@ -1,5 +1,6 @@
 from .errors import InputError, StorageError
 from .export import check_table_name, new_file, write_table
+from .paths import local_path
 from .sql import (
     Connection,
     Unreadable,
@@ -31,6 +32,7 @@ __all__ = [
     "holds",
     "literal",
     "literals",
+    "local_path",
     "memory_in_bytes",
     "new_file",
     "one_row",

@@ -1,0 +1,108 @@
+"""A catalog's requests in time order, written and read a chunk at a time."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numcodecs
+import numpy as np
+import zarr
+
+from .._files import create_array, reading
+from .batches import rebatched
+
+TraceField = Literal["rank", "weight", "time"]
+TraceBatch = dict[TraceField, np.ndarray]
+
+TRACE_CHUNK = 2**20
+_FOLDER = "trace"
+_DTYPE: dict[TraceField, np.dtype] = {
+    "rank": np.dtype("<u4"),
+    "weight": np.dtype("<f8"),
+    "time": np.dtype("<i8"),
+}
+_LONG_NAMES: dict[TraceField, str] = {
+    "rank": "rank of the requested object, from 0",
+    "weight": "share of the object that was sent",
+    "time": "microseconds since 1970, UTC",
+}
+#: Grouping the numbers' bytes by significance is what makes them small, and quick to read.
+_SHUFFLE = numcodecs.Blosc("lz4", clevel=1, shuffle=numcodecs.Blosc.SHUFFLE)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Where a trace is and what it holds. It has no arrays, so it is cheap to send to a worker."""
+
+    path: Path
+    requests: int
+    #: `weight` is absent if every request is for a whole object, and `time` without a clock.
+    fields: tuple[TraceField, ...]
+    content_hash: str
+    chunk_size: int = TRACE_CHUNK
+
+    def chunk(self, field: TraceField, index: int) -> np.ndarray:
+        """Read one field of a chunk's requests."""
+        with reading(self.path.parent, f"{_FOLDER}/{field}/{index}"):
+            stored = (self.path / field / str(index)).read_bytes()
+            # A catalog that was replaced meanwhile has other ranks, perhaps beyond this one's.
+            if _attributes(self.path)["content_hash"] != self.content_hash:
+                raise ValueError("the trace was replaced while in use")
+            values = np.frombuffer(_SHUFFLE.decode(numcodecs.Zstd().decode(stored)), _DTYPE[field])
+            return values.reshape(self.chunk_size)[: self.requests - index * self.chunk_size]
+
+
+def open_trace(catalog: Path) -> Trace | None:
+    """Open the trace of a stored catalog, if it has one."""
+    if not (path := catalog.resolve() / _FOLDER).exists():
+        return None
+    with reading(catalog, _FOLDER):
+        found = _attributes(path)
+        fields = tuple(found["fields"])
+        return Trace(path, found["requests"], fields, found["content_hash"], found["chunk_size"])
+
+
+def write_trace(catalog: Path, batches: Iterable[TraceBatch], requests: int) -> None:
+    """Store in a catalog's folder the `requests` that `batches` yields, in time order."""
+    path = catalog / _FOLDER
+    group = zarr.create_group(path, zarr_format=2)
+    compressors: dict[TraceField, Any] = {}
+    digest = hashlib.sha256()
+    for index, chunk in enumerate(rebatched(batches, TRACE_CHUNK)):
+        for field in (field for field in _DTYPE if field in chunk):
+            if field not in compressors:
+                compressors[field] = _create(group, field, requests).compressors[0]
+            values = np.zeros(TRACE_CHUNK, _DTYPE[field])
+            values[: len(chunk[field])] = chunk[field]
+            digest.update(values.data)
+            stored = compressors[field].encode(_SHUFFLE.encode(values))
+            (path / field / str(index)).write_bytes(stored)
+    digest.update(str(requests).encode())
+    group.attrs.update(
+        requests=requests,
+        fields=list(compressors),
+        content_hash=digest.hexdigest(),
+        chunk_size=TRACE_CHUNK,
+    )
+    zarr.consolidate_metadata(path)
+
+
+def _create(group: zarr.Group, field: TraceField, requests: int) -> zarr.Array:
+    return create_array(
+        group,
+        field,
+        ("request",),
+        shape=(requests,),
+        chunks=(TRACE_CHUNK,),
+        dtype=_DTYPE[field],
+        filters=[_SHUFFLE],
+        fill_value=None,
+        attributes={"long_name": _LONG_NAMES[field]},
+    )
+
+
+def _attributes(path: Path) -> dict[str, Any]:
+    return json.loads((path / ".zattrs").read_bytes())
