@@ -1,4 +1,14 @@
+from .instance import Solution, solve_instance
 from .placing import Placement, placement
-from .results import Grid, Results, solve
+from .results import FLIPS, Grid, Results, solve
 
-__all__ = ["Grid", "Placement", "Results", "placement", "solve"]
+__all__ = [
+    "FLIPS",
+    "Grid",
+    "Placement",
+    "Results",
+    "Solution",
+    "placement",
+    "solve",
+    "solve_instance",
+]

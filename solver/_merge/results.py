@@ -12,6 +12,8 @@ from .cuts import Cuts, Designs, Scenario, find_cuts
 from .knapsack import best_designs, fill_up
 
 MIN_COST, MAX_HIT = 0, 1
+#: The most objects in which a sized design departs from its cut-offs.
+FLIPS = 64
 
 #: Arrays by the cube's variable names, with all of the cube's dimensions in the cube's order.
 Results = dict[str, np.ndarray]
@@ -110,6 +112,7 @@ def _evaluate(
     if sized:
         missed = behind[..., Column.REQUESTS] + totals[:, None, :, Column.OVERSIZE_REQUESTS]
         by_goal["byte_hit_ratio"] = hit_ratio
+        by_goal["flipped_rank"] = np.zeros((*chosen.shape, FLIPS), np.int64)
         by_goal["hit_ratio"] = _share(stored[..., Column.REQUESTS], missed)
         shift = (cuts.behind[chosen] - cuts.behind[design_of])[..., Column.TRAFFIC]
         fraction = cuts.fractional[design_of] + shift
@@ -118,6 +121,11 @@ def _evaluate(
         most = np.maximum(_share(saved + fraction, traffic - fraction), hit_ratio)[MAX_HIT]
         gaps = [_shortfall(least, cost[MIN_COST]), _shortfall(hit_ratio[MAX_HIT], most)]
         results |= {"cost_bound": least, "byte_hit_ratio_bound": most, "gap": np.stack(gaps)}
+        if grid.hit_values:
+            values = grid.values[2:, :, None]
+            loss = (traffic[2:] * values).sum(axis=-1)
+            bound = ((traffic - fraction)[2:] * values).sum(axis=-1)
+            results["frontier_gap"] = _shortfall(np.minimum(bound, loss), loss)
     results |= {name: cells[:2] for name, cells in by_goal.items()}
     if grid.hit_values:
         results |= {f"frontier_{name}": cells[2:] for name, cells in by_goal.items()}

@@ -1,4 +1,4 @@
-from .generator import ALL, DIGITS, GENERATOR, WORD, draw_tile, draw_words
+from .generator import ALL, DIGITS, GENERATOR, WORD, draw_tile, draw_words, splitmix
 from .routes import Routes, price_order, route_tile
 
 __all__ = [
@@ -11,4 +11,5 @@ __all__ = [
     "draw_words",
     "price_order",
     "route_tile",
+    "splitmix",
 ]

@@ -29,7 +29,8 @@ def _mix(state: Any) -> Any:
 
 
 @inlined
-def _output(seed: Any, index: int) -> Any:
+def splitmix(seed: Any, index: int) -> Any:
+    """Return SplitMix64's output number `index`, from 0."""
     return _mix(np.uint64(seed) + np.uint64(index + 1) * _STEP)
 
 
@@ -43,7 +44,7 @@ def _bernoulli(key: Any, probability: float, steps: Any) -> Any:
     chosen, undecided = filled(0), filled(ALL)
     depth = 0
     while 0 < probability < 1 and any_set(undecided):
-        digits = _mix(steps + _output(key, depth))
+        digits = _mix(steps + splitmix(key, depth))
         probability *= 2
         if probability >= 1:
             probability -= 1
@@ -68,7 +69,7 @@ def _adopt_orphans(seed: int, orphans: Any, steps: Any, links: int, tile: np.nda
     while any_set(pending):
         beyond = filled(0)
         for place in range(places):
-            digits = _mix(steps + _output(_output(seed, 2 * place + 1), attempt))
+            digits = _mix(steps + splitmix(splitmix(seed, 2 * place + 1), attempt))
             kept = load(tile, (links + place, 0)) & ~pending
             store(tile, (links + place, 0), kept | (digits & pending))
             beyond = beyond & digits if (links - 1) >> place & 1 else beyond | digits
@@ -87,7 +88,7 @@ def draw_tile(seed: int, probabilities: np.ndarray, first_word: int, tile: np.nd
     steps = positions() * _STEP + np.uint64(first_word + 1) * _STEP
     orphans = filled(ALL)
     for link in range(len(probabilities)):
-        reached = _bernoulli(_output(seed, 2 * link), probabilities[link], steps)
+        reached = _bernoulli(splitmix(seed, 2 * link), probabilities[link], steps)
         store(tile, (link, 0), reached)
         orphans &= ~reached
     if any_set(orphans):

@@ -1,0 +1,99 @@
+"""One instance that is held in memory, solved by the same scan and merge as a sweep."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from .._scan import Field, Measured, blocks_of
+from .._scenarios import Routes, price_order
+from .placing import placement
+from .results import MAX_HIT, MIN_COST, Grid, Results, solve
+
+_GOALS = {"min_cost": MIN_COST, "max_hit": MAX_HIT}
+_SHARD = 2**18
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One objective's designs, with the objects in the caller's order."""
+
+    #: By budget and object.
+    cached: np.ndarray
+    #: The index of the link that each object is fetched over.
+    route: np.ndarray
+    #: For each budget, the figures of the cube's cell: numbers, and arrays by link.
+    figures: list[Results]
+
+
+@dataclass(frozen=True)
+class _Ranked:
+    """A `Table` of arrays."""
+
+    fields: Mapping[Field, np.ndarray]
+    shard_size: int = _SHARD
+
+    @property
+    def requested(self) -> int:
+        return len(self.fields["demand"])
+
+    def shard(self, field: Field, index: int) -> np.ndarray:
+        return self.fields[field][index * self.shard_size : (index + 1) * self.shard_size]
+
+
+def solve_instance(
+    demand: np.ndarray,
+    links: np.ndarray,
+    prices: np.ndarray,
+    budgets: Sequence[int],
+    objective: Literal["min_cost", "max_hit"],
+    size: np.ndarray | None = None,
+) -> Solution:
+    """Plan a cache for each budget, which is in bytes if there are sizes.
+
+    Bit i of an object's `links` says that link i reaches it, and at least one does. Of objects
+    with equal demand, the earlier one ranks first. Without any demand there are no figures.
+    """
+    prices = np.asarray(prices, float)
+    solution = Solution(np.zeros((len(budgets), len(demand)), bool), _route(links, prices), [])
+    requested = np.flatnonzero(demand)
+    if not len(requested):
+        return solution
+    ranked = requested[np.argsort(-demand[requested].astype(float), kind="stable")]
+    fields: dict[Field, np.ndarray] = {
+        "demand": demand[ranked].astype(float),
+        "links": links[ranked].astype(np.uint64),
+    }
+    if size is not None:
+        fields["size"] = size[ranked].astype(np.int64)
+
+    routes, bits = Routes.under(prices[None]), tuple(range(len(prices)))
+    for cached, budget in zip(solution.cached, budgets, strict=True):
+        size_limit = None if size is None else budget
+        source = Measured(_Ranked(fields), (0.0,) * len(prices), bits, size_limit)
+        summary = source.scan(blocks_of(source.objects), routes, [0])
+        results = solve(source, [0], routes, summary, Grid(prices[None], (budget,)))
+        figures = _only_cell(results, _GOALS[objective])
+        cutoffs, flips = figures["cutoff_rank"], figures.get("flipped_rank", ())
+        for first in range(0, max([*cutoffs, *flips]), _SHARD):
+            ranks = range(first, min(first + _SHARD, len(ranked)))
+            placed = placement(source, 0, prices, cutoffs, ranks, flips)
+            cached[ranked[first : first + _SHARD]] = placed.cached
+        solution.figures.append(figures)
+    return solution
+
+
+def _route(links: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    route = np.zeros(len(links), np.uint8)
+    for link in price_order(prices)[::-1].tolist():
+        route[links & np.uint64(1 << link) != 0] = link
+    return route
+
+
+def _only_cell(results: Results, goal: int) -> Results:
+    """Drop a cell's four axes, and take one goal of the variables that are by objective."""
+    return {
+        name: cells[goal, 0, 0, 0, 0] if cells.ndim > 4 else cells.reshape(())
+        for name, cells in results.items()
+    }
