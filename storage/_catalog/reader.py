@@ -42,6 +42,8 @@ class Catalog:
         The largest object's size in bytes, or None if sizes were not given.
     content_hash
         A digest of the ids, demands, sizes, links and link names.
+    log
+        What is known of the requests that it was made from, as JSON. None for a table of counts.
     """
 
     path: Path
@@ -51,6 +53,7 @@ class Catalog:
     link_names: tuple[str, ...]
     largest_size: int | None
     content_hash: str
+    log: str | None = None
 
     def read(self, name: ArrayName, start: int, stop: int) -> np.ndarray:
         """Return one array's values for a range of ranks.
@@ -122,4 +125,5 @@ def open_catalog(path: Path) -> Catalog:
             link_names=tuple(attributes["link_names"]),
             largest_size=attributes["largest_size"],
             content_hash=attributes["content_hash"],
+            log=attributes.get("log"),
         )

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._catalog import open_catalog, write_catalog
-from .._files import InputError, can_name, connect, holds, memory_in_bytes, writing
+from .._files import InputError, can_name, connect, holds, local_path, memory_in_bytes, writing
 from .._readers import DEFAULT_MEMORY_LIMIT, DecimalMark, TableOptions, TextFormat, open_tables
 from .ranking import group_objects, ranked_batches
 from .report import IngestReport, report_on
@@ -18,7 +18,7 @@ def ingest(
     source: Any,
     out: str | os.PathLike[str],
     *,
-    object_column: str | int | None = None,
+    object_column: str | int | Iterable[str | int] | None = None,
     demand_column: str | int | None = None,
     size_column: str | int | None = None,
     ignore_columns: Iterable[str | int] = (),
@@ -28,6 +28,11 @@ def ingest(
     header: bool | None = None,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
+    log_format: str | None = None,
+    ignore_query: bool = False,
+    all_requests: bool = False,
+    link_map: str | os.PathLike[str] | None = None,
+    trace: bool = False,
     memory_limit: int | str = DEFAULT_MEMORY_LIMIT,
     overwrite: bool = False,
 ) -> IngestReport:
@@ -77,7 +82,7 @@ def ingest(
         If the disk or the memory limit does not suffice.
     """
     options = TableOptions(
-        object_column=_column_name(object_column),
+        object_column=None if object_column is None else _names(object_column),
         demand_column=_column_name(demand_column),
         size_column=_column_name(size_column),
         ignore_columns=_names(ignore_columns),
@@ -86,10 +91,14 @@ def ingest(
         header=header,
         encoding=encoding,
         decimal=decimal,
+        log_format=log_format,
+        ignore_query=ignore_query,
+        all_requests=all_requests,
+        link_map=None if link_map is None else local_path(link_map),
     )
     known_links = None if links is None else _names(links)
     memory = memory_in_bytes(memory_limit)
-    out = Path(out)
+    out = Path(local_path(out))
     with writing(out):
         _require_room(out, overwrite)
         target = out.resolve()
@@ -118,8 +127,9 @@ def _column_name(column: str | int | None) -> str | None:
     return None if column is None else str(column)
 
 
-def _names(names: Iterable[str | int]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(map(str, names)))
+def _names(names: str | int | Iterable[str | int]) -> tuple[str, ...]:
+    is_one = isinstance(names, str) or not isinstance(names, Iterable)
+    return (str(names),) if is_one else tuple(dict.fromkeys(map(str, names)))
 
 
 def _require_room(out: Path, overwrite: bool) -> None:

@@ -42,7 +42,7 @@ class Roles:
 def assign_roles(table: Table, options: TableOptions, links: Collection[str] | None) -> Roles:
     """Find the columns by the user's flags, then by their names, then by their values."""
     free = _FreeColumns(table)
-    object = free.take_given(options.object_column, "--object-column")
+    object = _joined([free.take_column(name, "--object-column") for name in options.object_columns])
     demand = free.take_given(options.demand_column, "--demand-column")
     size = free.take_given(options.size_column, "--size-column")
     for name in options.ignore_columns:
@@ -94,8 +94,9 @@ class _FreeColumns:
         return list(columns)
 
     def take_given(self, name: str | None, flag: str) -> Column | None:
-        if name is None:
-            return None
+        return None if name is None else self.take_column(name, flag)
+
+    def take_column(self, name: str, flag: str) -> Column:
         columns = self.table.columns
         found = (
             [column for column in columns if column.name == name]
@@ -124,6 +125,17 @@ class _FreeColumns:
             for column in self.table.columns
         )
         raise InputError(f"{self.table.name}: {doubt}. The columns are {columns}. Give {remedy}")
+
+
+def _joined(columns: Sequence[Column]) -> Column | None:
+    if len(columns) < 2:
+        return next(iter(columns), None)
+    return Column(
+        position=columns[0].position,
+        name=" + ".join(column.name or str(column) for column in columns),
+        sample=tuple(map(" ".join, zip(*(column.sample for column in columns), strict=True))),
+        text=f"concat_ws(' ', {', '.join(column.text for column in columns)})",
+    )
 
 
 def _list_of(links: Collection[str], free: _FreeColumns) -> Column | None:

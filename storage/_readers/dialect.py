@@ -48,7 +48,7 @@ def sniff(
     if format in ("jsonl", "log"):
         return Dialect(format, None, [[line] for line in filled])
 
-    given = (options.object_column, options.demand_column, options.size_column)
+    given = (*options.object_columns, options.demand_column, options.size_column)
     names = {plain_name(name) for name in (*given, *links) if name and not name.isdecimal()}
     names = names.union(TIME_NAMES, *USUAL_NAMES.values())
     comments = 0

@@ -19,7 +19,8 @@ class TableOptions:
     They survive a round trip through `dataclasses.asdict` and JSON.
     """
 
-    object_column: str | None = None
+    #: Several are joined into one id.
+    object_column: str | tuple[str, ...] | None = None
     demand_column: str | None = None
     size_column: str | None = None
     ignore_columns: tuple[str, ...] = ()
@@ -28,8 +29,14 @@ class TableOptions:
     header: bool | None = None
     encoding: str | None = None
     decimal: DecimalMark | None = None
+    log_format: str | None = None
+    ignore_query: bool = False
+    all_requests: bool = False
+    link_map: str | None = None
 
     def __post_init__(self) -> None:
+        ids = self.object_columns
+        object.__setattr__(self, "object_column", ids if len(ids) > 1 else next(iter(ids), None))
         object.__setattr__(self, "ignore_columns", tuple(self.ignore_columns))
         if self.requests and self.demand_column is not None:
             raise InputError("give --requests or --demand-column, not both")
@@ -45,3 +52,8 @@ class TableOptions:
                 "".encode(self.encoding)
             except LookupError:
                 raise InputError(f"--encoding: {self.encoding!r} is no text encoding") from None
+
+    @property
+    def object_columns(self) -> tuple[str, ...]:
+        given = self.object_column
+        return (given,) if isinstance(given, str) else tuple(given or ())

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from .._files import Connection, InputError
+from .._files import Connection, InputError, local_path
 from .compression import read_start
 from .options import TableOptions
 from .parquet_and_frames import PARQUET_MARK, open_in_memory, open_parquet
@@ -33,7 +33,7 @@ def open_tables(
         raise InputError(f"the {type(source).__name__} has no rows")
 
     # A file that two patterns match is still read once.
-    paths = {path.resolve(): path for pattern in given for path in _files(os.fspath(pattern))}
+    paths = {path.resolve(): path for pattern in given for path in _files(local_path(pattern))}
     tables, empty = [], []
     for number, path in enumerate(paths.values()):
         if read_start(path, len(PARQUET_MARK)) == PARQUET_MARK and options.format is None:
@@ -57,7 +57,6 @@ def open_tables(
 
 def _files(pattern: str) -> list[Path]:
     """Return the file of that name if there is one, and otherwise the files that match."""
-    pattern = os.path.expanduser(pattern)  # noqa: PTH111 - Path raises on an unknown `~name`
     names = [pattern] if os.path.lexists(pattern) else glob.glob(pattern, recursive=True)  # noqa: PTH207
     if not names:
         raise InputError(f"there is no file {pattern}")

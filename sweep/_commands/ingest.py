@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable
 from dataclasses import asdict, fields
-from pathlib import Path
 from typing import Any, get_args
 
 import click
@@ -11,7 +10,12 @@ import click
 from ...storage._readers import DEFAULT_MEMORY_LIMIT, DecimalMark, TableOptions, TextFormat
 
 _TABLE_FLAGS = (
-    click.option("--object-column", metavar="NAME", help="The ids: a name, or a position from 1."),
+    click.option(
+        "--object-column",
+        metavar="NAME",
+        multiple=True,
+        help="The ids: a name, or a position from 1. Repeat it to join columns.",
+    ),
     click.option("--demand-column", metavar="NAME", help="The counts or weights."),
     click.option("--size-column", metavar="NAME", help="The objects' sizes in bytes."),
     click.option(
@@ -30,6 +34,20 @@ _TABLE_FLAGS = (
     click.option("--header/--no-header", default=None, help="Whether the columns have names."),
     click.option("--encoding", metavar="NAME", help="A text file's encoding, such as cp1251."),
     click.option("--decimal", type=click.Choice(get_args(DecimalMark)), help="The decimal mark."),
+    click.option(
+        "--log-format", metavar="STRING", help="An nginx log_format or an Apache LogFormat string."
+    ),
+    click.option("--ignore-query", is_flag=True, help="Drop the query from a request log's ids."),
+    click.option(
+        "--all-requests",
+        is_flag=True,
+        help="Count every method and status of a request log, 1 each, by the target alone.",
+    ),
+    click.option(
+        "--link-map",
+        metavar="FILE",
+        help="A table that gives the links by host, path or origin address.",
+    ),
 )
 
 
@@ -52,7 +70,7 @@ def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
     "--out",
     required=True,
     metavar="CATALOG",
-    type=click.Path(path_type=Path),
+    type=click.Path(),
     help="The folder to store the catalog in.",
 )
 @click.option(
@@ -63,6 +81,7 @@ def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
     help="A link's name. Repeatable; any other link in the table is then an error.",
 )
 @table_options
+@click.option("--trace", is_flag=True, help="Also store the requests in time order, for replay.")
 @click.option(
     "--memory-limit",
     metavar="SIZE",
@@ -73,9 +92,10 @@ def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
 @click.option("--overwrite", is_flag=True, help="Replace an existing catalog.")
 def ingest(
     files: tuple[str, ...],
-    out: Path,
+    out: str,
     links: tuple[str, ...],
     table: TableOptions,
+    trace: bool,
     memory_limit: str,
     overwrite: bool,
 ) -> None:
@@ -91,6 +111,7 @@ def ingest(
         files,
         out,
         links=links or None,
+        trace=trace,
         memory_limit=memory_limit,
         overwrite=overwrite,
         **asdict(table),
