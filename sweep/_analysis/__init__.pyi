@@ -1,4 +1,5 @@
 from .canvas import rendered
+from .closing import closing_words
 from .figures import (
     all_figures,
     plot_cache_split,
@@ -20,6 +21,7 @@ __all__ = [
     "brief",
     "caveats",
     "cheapest_budget",
+    "closing_words",
     "finding",
     "highlights",
     "plot_cache_split",
