@@ -72,7 +72,7 @@ def write_trace(catalog: Path, batches: Iterable[TraceBatch], requests: int) -> 
     compressors: dict[TraceField, Any] = {}
     digest = hashlib.sha256()
     for index, chunk in enumerate(rebatched(batches, TRACE_CHUNK)):
-        for field in (field for field in _DTYPE if field in chunk):
+        for field in sorted(chunk):
             if field not in compressors:
                 compressors[field] = _create(group, field, requests).compressors[0]
             values = np.zeros(TRACE_CHUNK, _DTYPE[field])

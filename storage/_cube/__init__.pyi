@@ -1,25 +1,33 @@
 from .checkpoints import Checkpoint, Checkpoints, Scope
-from .layout import AXES, OBJECTIVES, Layout, Region
+from .layout import AXES, MARKS, OBJECTIVES, Layout, Mark, Region, mark_of
 from .lock import holder
-from .reader import cube_path, open_cube, read_cube
+from .reader import Cube, as_dataset, cube_path, finished, open_cube, read_cube, variables_of
 from .workspace import Workspace, check_destination, claim, current
-from .writer import CubeWriter
+from .writer import CubeMoved, CubeWriter
 
 __all__ = [
     "AXES",
+    "MARKS",
     "OBJECTIVES",
     "Checkpoint",
     "Checkpoints",
+    "Cube",
+    "CubeMoved",
     "CubeWriter",
     "Layout",
+    "Mark",
     "Region",
     "Scope",
     "Workspace",
+    "as_dataset",
     "check_destination",
     "claim",
     "cube_path",
     "current",
+    "finished",
     "holder",
+    "mark_of",
     "open_cube",
     "read_cube",
+    "variables_of",
 ]

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._files import writing
 
-_FOLDER = "checkpoints"
+CHECKPOINTS = "checkpoints"
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile)
 
 
@@ -53,7 +53,7 @@ class Checkpoints:
     """A folder for each scope, with a file for each shard. A damaged file counts as absent."""
 
     def __init__(self, cube: Path) -> None:
-        self._cube, self._root = cube, cube / _FOLDER
+        self._cube, self._root = cube, cube / CHECKPOINTS
         self.scopes = {scope for file in self._root.glob("*/scope.json") for scope in _scope(file)}
 
     def save(self, scope: Scope, checkpoint: Checkpoint) -> None:

@@ -1,7 +1,9 @@
 """Create, extend and fill a cube. The driver alone does this, under the workspace's lock."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Any, Self
 
@@ -9,8 +11,17 @@ import numpy as np
 import zarr
 
 from .._files import StorageError, create_array, reading, stamp, writing
-from .layout import AXES, Layout, Region
-from .reader import read_cube
+from .checkpoints import CHECKPOINTS
+from .layout import AXES, Layout, Mark
+from .reader import identity, read_cube
+from .upgrade import upgraded
+
+#: Positions along some dimensions. Any other is taken whole.
+Selection = Mapping[str, np.ndarray]
+
+
+class CubeMoved(StorageError):
+    """The cube that a run writes is no longer at its path."""
 
 
 class CubeWriter:
@@ -19,10 +30,11 @@ class CubeWriter:
     def __init__(self, path: Path, layout: Layout) -> None:
         self.path, self.layout = path, layout
         self._arrays: dict[str, zarr.Array] = {}
+        self._identity = identity(path)
 
     @classmethod
     def create(cls, path: Path, layout: Layout, attributes: Mapping[str, Any]) -> Self:
-        """Write a cube in which no cell is done."""
+        """Write a cube in which nothing is done."""
         group = zarr.create_group(path, zarr_format=2, attributes={**stamp("cube"), **attributes})
         for dimension, values in layout.coordinates.items():
             data = np.array(values)
@@ -41,39 +53,45 @@ class CubeWriter:
                 fill_value=variable.fill_value,
                 attributes=variable.attributes,
             )
-        cube._arrays["done"][...] = False
+        for mark in layout.marks:
+            cube._arrays[mark][...] = False
         zarr.consolidate_metadata(path, zarr_format=2)
         return cube
 
-    def write(self, region: Region, results: Mapping[str, np.ndarray]) -> None:
-        """Store a region's results, and then mark its cells as done."""
-        self._store(region, {**results, "done": np.ones(tuple(map(len, region)), bool)})
-
-    def survey(self) -> tuple[np.ndarray, list[str]]:
-        """Check every chunk. Return the mask of cells that are done and whole, and the faults."""
-        done, faults = np.zeros(self.layout.shape, bool), []
+    @contextmanager
+    def in_place(self) -> Generator[None]:
+        """Guard writes, which would make the cube's folder anew once someone has moved it."""
+        self._require_in_place()
         try:
-            read_cube(self.path, names=())
+            yield
+        finally:
+            self._require_in_place()
+
+    def write(self, mark: Mark, at: Selection, results: Mapping[str, np.ndarray]) -> None:
+        """Store the results that belong to a mark, and then set it."""
+        shape = [len(at[dimension]) for dimension in self.layout.variables[mark].dimensions]
+        with writing(self.path):
+            self._store(mark, at, {**results, mark: np.ones(shape, bool)})
+
+    def survey(self, wider: Layout) -> tuple[dict[Mark, np.ndarray], list[str]]:
+        """Check every chunk. Return what is done and whole, as marks of `wider`, and the faults."""
+        done: dict[Mark, np.ndarray] = {
+            mark: np.zeros(wider.shape_of(mark), bool) for mark in wider.marks
+        }
+        faults: list[str] = []
+        try:
+            read_cube(self.path, lambda _: False)
         except StorageError as error:
             faults.append(str(error))
-        for region in self.layout.chunk_regions():
-            try:
-                done[np.ix_(*region)] = self._load(region)["done"]
-            except StorageError as error:
-                faults.append(str(error))
+        for mark, at, values in self._chunks(wider, faults):
+            done[mark][np.ix_(*(at[d] for d in wider.variables[mark].dimensions))] = values[mark]
         return done, faults
 
     def copy_to(self, wider: "CubeWriter") -> None:
         """Copy the undamaged chunks into a new cube whose axes contain this one's."""
-        positions = self.layout.within(wider.layout)
-        for region in self.layout.chunk_regions():
-            try:
-                values = self._load(region)
-            except StorageError:
-                continue
-            if values["done"].any():
-                moved = Region(*(new[old] for new, old in zip(positions, region, strict=True)))
-                wider._store(moved, values)
+        for mark, at, values in self._chunks(wider.layout, faults=[]):
+            if values[mark].any():
+                wider._store(mark, at, values)
         # Checkpoints, an embedded catalog, and whatever the user keeps in the folder.
         for entry in self.path.iterdir():
             if not (target := wider.path / entry.name).exists():
@@ -85,26 +103,60 @@ class CubeWriter:
             for partial in (self.path / name).glob("*.partial"):
                 partial.unlink()
 
-    def _store(self, region: Region, values: Mapping[str, np.ndarray]) -> None:
-        for name, variable in self.layout.variables.items():  # `done` is the last one.
-            absent = [d not in self.layout.coordinates for d in variable.dimensions]
-            block = values[name].squeeze(tuple(np.flatnonzero(absent)))
-            with reading(self.path, name), writing(self.path):
-                self._array(name).oindex[self._selection(name, region)] = block
+    def _require_in_place(self) -> None:
+        if identity(self.path) == self._identity:
+            return
+        strays = {entry.name for entry in self.path.glob("*")}
+        if strays and strays <= {*self.layout.variables, CHECKPOINTS}:
+            shutil.rmtree(self.path, ignore_errors=True)  # The last write made it.
+        raise CubeMoved(
+            f"{self.path} was moved or removed during the run. What is finished went with it: "
+            "`cachesweep extend` goes on with the cube wherever it is now"
+        )
 
-    def _load(self, region: Region) -> dict[str, np.ndarray]:
-        values: dict[str, np.ndarray] = {}
-        for name, variable in reversed(self.layout.variables.items()):
-            with reading(self.path, name):
-                block = np.asarray(self._array(name).oindex[self._selection(name, region)])
-            absent = [d not in self.layout.coordinates for d in variable.dimensions]
-            values[name] = block = np.expand_dims(block, tuple(np.flatnonzero(absent)))
-            if name == "done":
+    def _chunks(
+        self, wider: Layout, faults: list[str]
+    ) -> Iterator[tuple[Mark, Selection, dict[str, np.ndarray]]]:
+        """Yield each sound chunk of each mark's variables, with its place in the layout `wider`."""
+        layers = [d for d in ("hit_value", "policy") if d in self.layout.coordinates]
+        place = {dimension: self.layout.within(wider, dimension) for dimension in (*AXES, *layers)}
+        for region, mark in product(self.layout.chunk_regions(), self.layout.marks):
+            at = region._asdict()
+            try:
+                values = self._load(mark, at)
+            except StorageError as error:
+                faults.append(str(error))
                 continue
-            empty = np.isnan(block) if variable.dtype is np.float64 else block < 0
-            others = tuple(i for i, d in enumerate(variable.dimensions) if d not in AXES)
-            shape = [len(getattr(region, a)) if a in variable.dimensions else 1 for a in AXES]
-            if (empty.any(axis=others).reshape(shape) & values["done"]).any():
+            moved = place | {axis: place[axis][positions] for axis, positions in at.items()}
+            if self.layout.version == wider.version:
+                yield mark, moved, values
+            else:
+                values = upgraded(values, wider)
+                yield from ((part, moved, values) for part in wider.marks if part in values)
+
+    def _store(self, mark: Mark, at: Selection, values: Mapping[str, np.ndarray]) -> None:
+        for name in (*self.layout.marked_by(mark), mark):
+            block = values[name].squeeze(self._absent(name))
+            try:
+                self._array(name).oindex[self._selection(name, at)] = block
+            except (RuntimeError, ValueError):  # To change a part of a chunk, zarr reads it.
+                with reading(self.path, name):
+                    raise
+
+    def _load(self, mark: Mark, at: Selection) -> dict[str, np.ndarray]:
+        values: dict[str, np.ndarray] = {}
+        marked = self.layout.variables[mark].dimensions
+        for name in (mark, *self.layout.marked_by(mark)):
+            with reading(self.path, name):
+                block = np.asarray(self._array(name).oindex[self._selection(name, at)])
+            values[name] = block = np.expand_dims(block, self._absent(name))
+            if name == mark:
+                continue
+            dimensions = self.layout.variables[name].dimensions
+            empty = np.isnan(block) if block.dtype == np.float64 else block < 0
+            empty = empty.any(axis=tuple(i for i, d in enumerate(dimensions) if d not in marked))
+            lacking = tuple(i for i, d in enumerate(marked) if d not in dimensions)
+            if (np.expand_dims(empty, lacking) & values[mark]).any():
                 raise StorageError(f"{self.path} is damaged: `{name}` lacks a chunk")
         return values
 
@@ -114,11 +166,13 @@ class CubeWriter:
             self._arrays[name] = array.with_config({"write_empty_chunks": True})
         return self._arrays[name]
 
-    def _selection(self, name: str, region: Region) -> tuple[Any, ...]:
+    def _absent(self, name: str) -> tuple[int, ...]:
+        dimensions = self.layout.variables[name].dimensions
+        return tuple(i for i, d in enumerate(dimensions) if d not in self.layout.coordinates)
+
+    def _selection(self, name: str, at: Selection) -> tuple[Any, ...]:
         dimensions = self.layout.present(self.layout.variables[name].dimensions)
-        return tuple(
-            _as_slice(getattr(region, d)) if d in AXES else slice(None) for d in dimensions
-        )
+        return tuple(_as_slice(at[d]) if d in at else slice(None) for d in dimensions)
 
 
 def _as_slice(positions: np.ndarray) -> slice | np.ndarray:

@@ -12,7 +12,7 @@ import zarr
 from .errors import InputError, StorageError
 
 Kind = Literal["cube", "catalog"]
-FORMAT_VERSION: dict[Kind, int] = {"cube": 1, "catalog": 1}
+FORMAT_VERSION: dict[Kind, int] = {"cube": 2, "catalog": 1}
 
 
 def stamp(kind: Kind) -> dict[str, Any]:
@@ -63,6 +63,10 @@ def reading(path: Path, name: str) -> Generator[None]:
     """Report a failure to decode the array `name` as damage."""
     try:
         yield
+    except StorageError:
+        raise
+    except PermissionError as error:
+        raise StorageError(f"cannot read `{name}` of {path}: {error.strerror}") from error
     except (OSError, RuntimeError, ValueError, KeyError) as error:
         raise StorageError(f"{path} is damaged: cannot read `{name}` ({error})") from error
 

@@ -10,6 +10,7 @@ import click
 
 from ...cluster import ClusterError, SettingsError
 from ...storage import InputError, StorageError
+from .extend import extend
 from .ingest import ingest
 from .place import place
 from .plot import plot
@@ -47,7 +48,7 @@ def _interrupt(_number: int, _frame: FrameType | None) -> None:
 @click.group(
     "cachesweep",
     cls=_Commands,
-    commands=[run, summary, status, ingest, place, plot, report],
+    commands=[run, extend, summary, status, ingest, place, plot, report],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="cachesweep")

@@ -1,12 +1,24 @@
 """Arguments and flags that several commands share."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-PATH = click.Path(path_type=Path)
+from ...storage._files import local_path
+
+
+class _LocalPath(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(local_path(value), param, ctx)
+
+
+PATH = _LocalPath(path_type=Path)
 
 cube = click.argument("cube", type=PATH)
+moved_catalog = click.option(
+    "--catalog", metavar="FILE", multiple=True, help="Where the catalog is now, if it has moved."
+)
 confidence = click.option(
     "--confidence", type=float, default=0.95, show_default=True, help="The level of the intervals."
 )

@@ -26,9 +26,7 @@ from . import _options
 @click.option(
     "--all", "all_objects", is_flag=True, help="List the objects that are not stored too."
 )
-@click.option(
-    "--catalog", metavar="FILE", multiple=True, help="Where the catalog is now, if it has moved."
-)
+@_options.moved_catalog
 def place(cube: Path, out: Path, catalog: tuple[str, ...], **cell: Any) -> None:
     """Export one cell's placement, object by object.
 

@@ -2,6 +2,16 @@ from .inspection import describe_progress
 from .placement import place
 from .progress import Progress
 from .provenance import Provenance
-from .running import fill, rehearse, run
+from .running import extend, extended_spec, fill, rehearse, run
 
-__all__ = ["Progress", "Provenance", "describe_progress", "fill", "place", "rehearse", "run"]
+__all__ = [
+    "Progress",
+    "Provenance",
+    "describe_progress",
+    "extend",
+    "extended_spec",
+    "fill",
+    "place",
+    "rehearse",
+    "run",
+]

@@ -2,15 +2,19 @@
 
 import math
 from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ... import solver
 from ...cluster import Pool
-from ...storage._cube import Checkpoint, Checkpoints, CubeWriter, Region
+from ...storage._cube import Checkpoint, Checkpoints, CubeWriter, Mark, Region
 from .progress import Progress
-from .task_plan import Batch, TaskPlan
+from .resuming import Backlog
+from .task_plan import Batch, TaskPlan, boxes
 
 #: The summaries that the driver holds at once, unless a single one is larger.
 MOST_OPEN_BYTES = 2**27
@@ -19,8 +23,10 @@ MOST_OPEN_BYTES = 2**27
 class _OpenBatch:
     """A batch whose summary is being gathered, or merged."""
 
-    def __init__(self, batch: Batch, shape: tuple[int, ...]) -> None:
-        self.batch = batch
+    def __init__(self, batch: Batch, plan: TaskPlan) -> None:
+        shape = plan.summary_shape(batch)
+        self.batch, self.block_seconds = batch, plan.block_seconds(batch)
+        self.source = plan.experiment.source(batch.scope.alphas, batch.scope.size_limit)
         self.summary = solver.Summary(np.zeros(shape), np.zeros((shape[0], shape[2], 2)))
         self.scanned = np.zeros(shape[2], bool)
         self.merges_left = 0
@@ -33,37 +39,39 @@ class _OpenBatch:
 
 @dataclass(frozen=True)
 class _Task:
-    """The scan of some blocks, or the merge of a region."""
+    """What to do with a task's result, and how to name the task if it fails."""
 
-    owner: _OpenBatch
-    part: slice | Region
-    name: str
+    finish: Callable[[Any], None]
+    describe: Callable[[], str]
 
     def __str__(self) -> str:
-        return self.name
+        return self.describe()
 
 
 class Driver:
-    """One pass over a plan."""
+    """One pass over a backlog."""
 
-    def __init__(self, plan: TaskPlan, pool: Pool, cube: CubeWriter, progress: Progress) -> None:
-        self._plan, self._pool, self._cube, self._progress = plan, pool, cube, progress
-        self._experiment = plan.experiment
+    def __init__(self, backlog: Backlog, pool: Pool, cube: CubeWriter, progress: Progress) -> None:
+        self._pool, self._cube, self._progress = pool, cube, progress
+        self._backlog, self._plan, self._experiment = backlog, backlog.designs, backlog.experiment
         self._checkpoints = Checkpoints(cube.path)
-        self._waiting = deque(plan.batches)
-        self._ready: deque[tuple[_OpenBatch, slice | Region]] = deque()
+        self._waiting = deque(self._plan.batches)
+        #: Calls that each submit a task.
+        self._ready: deque[Callable[[], None]] = deque()
         self._open_bytes = 0
 
     def run(self) -> None:
-        while self._waiting or self._ready or self._pool.busy:
-            while self._pool.has_room and (self._ready or self._open_next()):
-                self._submit(*self._ready.popleft())
-            for task, result in self._pool.collect():
-                if isinstance(task.part, Region):
-                    self._merged(task.owner, task.part, result)
-                else:
-                    self._scanned(task.owner, task.part, result)
-            self._progress.refresh()
+        cells = int(np.count_nonzero(self._plan.missing))
+        self._progress.notify(f"Computing {cells:,} of {self._plan.missing.size:,} cells")
+        with self._progress.tracking(self._plan.seconds, cells):
+            while self._waiting or self._ready or self._pool.busy:
+                while self._pool.has_room and (self._ready or self._open_next()):
+                    self._ready.popleft()()
+                finished = self._pool.collect()
+                with self._cube.in_place():
+                    for task, result in finished:
+                        task.finish(result)
+                self._progress.refresh()
 
     def _open_next(self) -> bool:
         """Queue the next batch's tasks, if there is one and its summary fits."""
@@ -72,51 +80,90 @@ class Driver:
         shape = self._plan.summary_shape(self._waiting[0])
         if self._open_bytes and self._open_bytes + math.prod(shape) * 8 > MOST_OPEN_BYTES:
             return False
-        owner = _OpenBatch(self._waiting.popleft(), shape)
+        owner = _OpenBatch(self._waiting.popleft(), self._plan)
         self._open_bytes += owner.summary.sums.nbytes
         for shard in self._checkpoints.load(owner.batch.scope):
             owner.add(shard)
-        self._progress.skip(float(self._plan.block_seconds(owner.batch)[owner.scanned].sum()))
-        self._ready += [(owner, shard) for shard in self._plan.shards(owner.batch, owner.scanned)]
+        self._progress.skip(float(owner.block_seconds[owner.scanned].sum()))
+        shards = self._plan.shards(owner.batch, owner.scanned)
+        self._ready += [partial(self._scan, owner, shard) for shard in shards]
         self._merge_if_scanned(owner)
         return True
 
-    def _submit(self, owner: _OpenBatch, part: slice | Region) -> None:
-        batch, scope, experiment = owner.batch, owner.batch.scope, self._experiment
-        if isinstance(part, slice):
-            blocks = self._plan.times.blocks[part]
+    def _scan(self, owner: _OpenBatch, shard: slice) -> None:
+        batch, blocks = owner.batch, self._plan.times.blocks[shard]
+
+        def describe() -> str:
             cells = Region(*map(np.unique, map(np.concatenate, zip(*batch.missing, strict=True))))
             ranks = f"ranks {blocks.starts[0] + 1:,} to {blocks.stops[-1]:,}"
-            task = _Task(owner, part, f"the scan of {ranks} for {experiment.describe(cells)}")
-            source = experiment.source(scope.alphas, scope.size_limit)
-            self._pool.submit(task, source.scan, blocks, batch.routes, scope.seeds)
-            return
-        alphas, seeds = experiment.values("alpha", part.alpha), experiment.values("seed", part.seed)
-        at = np.searchsorted(scope.alphas, alphas), np.searchsorted(scope.seeds, seeds)
-        summary = solver.Summary(owner.summary.sums[np.ix_(*at)], owner.summary.ends[at[0]])
-        task = _Task(owner, part, f"the merge for {experiment.describe(part)}")
-        source, grid = experiment.source(alphas, scope.size_limit), experiment.grid(part)
-        self._pool.submit(task, solver.solve, source, seeds, batch.routes, summary, grid)
+            return f"the scan of {ranks} for {self._experiment.describe(cells)}"
 
-    def _scanned(self, owner: _OpenBatch, blocks: slice, summary: solver.Summary) -> None:
-        shard = Checkpoint(blocks.start, summary.sums, summary.ends)
-        self._checkpoints.save(owner.batch.scope, shard)
-        owner.add(shard)
-        self._progress.advance(float(self._plan.block_seconds(owner.batch)[blocks].sum()), cells=0)
-        self._merge_if_scanned(owner)
+        def finish(summary: solver.Summary) -> None:
+            checkpoint = Checkpoint(shard.start, summary.sums, summary.ends)
+            self._checkpoints.save(batch.scope, checkpoint)
+            owner.add(checkpoint)
+            self._progress.advance(float(owner.block_seconds[shard].sum()))
+            self._merge_if_scanned(owner)
+
+        task = _Task(finish, describe)
+        self._pool.submit(task, owner.source.scan, blocks, batch.routes, batch.scope.seeds)
 
     def _merge_if_scanned(self, owner: _OpenBatch) -> None:
         if owner.scanned.all():
             merges = self._plan.merges(owner.batch)
             owner.merges_left = len(merges)
             # Ahead of other batches' scans: they finish cells and free the summary.
-            self._ready.extendleft((owner, region) for region in reversed(merges))
+            self._ready.extendleft(partial(self._merge, owner, part) for part in reversed(merges))
 
-    def _merged(self, owner: _OpenBatch, region: Region, results: solver.Results) -> None:
-        self._cube.write(region, results)
-        seconds = self._plan.times.merge(region, len(owner.batch.routes))
-        self._progress.advance(seconds, region.cells)
-        owner.merges_left -= 1
-        if not owner.merges_left:
-            self._checkpoints.discard([owner.batch.scope])
-            self._open_bytes -= owner.summary.sums.nbytes
+    def _merge(self, owner: _OpenBatch, region: Region) -> None:
+        scope, routes, experiment = owner.batch.scope, owner.batch.routes, self._experiment
+        where = region._asdict() | {"hit_value": self._missing_hit_values(region)}
+
+        def finish(results: solver.Results) -> None:
+            self._store(["done", "frontier_done"], where, results)
+            self._progress.advance(self._plan.times.merge(region, len(routes)), region.cells)
+            owner.merges_left -= 1
+            if not owner.merges_left:
+                self._checkpoints.discard([scope])
+                self._open_bytes -= owner.summary.sums.nbytes
+
+        alphas, seeds = (
+            experiment.values("alpha", region.alpha),
+            experiment.values("seed", region.seed),
+        )
+        at = np.searchsorted(scope.alphas, alphas), np.searchsorted(scope.seeds, seeds)
+        summary = solver.Summary(owner.summary.sums[np.ix_(*at)], owner.summary.ends[at[0]])
+        source = experiment.source(alphas, scope.size_limit)
+        grid = experiment.grid(region, where["hit_value"])
+        task = _Task(finish, lambda: f"the merge for {experiment.describe(region)}")
+        self._pool.submit(task, solver.solve, source, seeds, routes, summary, grid)
+
+    def _missing_hit_values(self, region: Region) -> np.ndarray:
+        if (missing := self._backlog.missing.get("frontier_done")) is None:
+            return np.arange(0)
+        return np.flatnonzero(missing[:, *np.ix_(*region)].any(axis=(1, 2, 3, 4)))
+
+    def _store(
+        self, marks: Iterable[Mark], where: Mapping[str, np.ndarray], results: solver.Results
+    ) -> None:
+        """Write the results that the cube lacks. What it has stays, whichever release made it."""
+        layout = self._experiment.layout
+        for mark in filter(layout.marks.__contains__, marks):
+            dimensions = layout.variables[mark].dimensions
+            missing = self._backlog.missing[mark][np.ix_(*(where[d] for d in dimensions))]
+            for box in boxes(missing):
+                inner = dict(zip(dimensions, box, strict=True))
+                values = {
+                    name: _part(results[name], layout.variables[name].dimensions, inner)
+                    for name in layout.marked_by(mark)
+                }
+                self._cube.write(mark, {d: where[d][inner[d]] for d in dimensions}, values)
+
+
+def _part(
+    values: np.ndarray, dimensions: Sequence[str], at: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    for axis, dimension in enumerate(dimensions):
+        if dimension in at and len(at[dimension]) < values.shape[axis]:
+            values = values.take(at[dimension], axis)
+    return values

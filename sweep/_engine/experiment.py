@@ -1,50 +1,23 @@
 """A specification together with its catalog: which axes apply, and what the solver is given."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ... import solver, storage
+from ... import solver
 from ...storage import InputError
-from ...storage._catalog import Catalog, Shards, folded, open_catalog
+from ...storage._catalog import Catalog, Shards, folded
 from ...storage._cube import OBJECTIVES, Layout, Region
-from ...storage._files import holds
 from ...storage._limits import CELLS, CUBE_BYTES
-from ...storage._readers import DEFAULT_MEMORY_LIMIT
-from .._spec import DEFAULT_PROBABILITY, Bytes, Files, Spec, chosen_options, show_bytes
+from .._spec import DEFAULT_PROBABILITY, Bytes, Spec, chosen_options, show_bytes
+from .catalogs import stored_catalog
 
 #: The field of the specification that each axis comes from.
 FIELD_OF = {"gamma": "gamma", "alpha": "alpha", "c_tot": "c_tot", "seed": "seeds"}
-
-
-def find_catalog(
-    spec: Spec, scratch: Path, notify: Callable[[str], None], memory_limit: int | None = None
-) -> Catalog | None:
-    """Open the specification's stored catalog, or ingest its table into `scratch`."""
-    if spec.catalog is None:
-        return None
-    if stored := _stored(spec):
-        return open_catalog(stored)
-    report = storage.ingest(
-        spec.catalog,
-        scratch / "catalog",
-        links=[link.name for link in spec.links],
-        memory_limit=memory_limit or DEFAULT_MEMORY_LIMIT,
-        **vars(spec.table),
-    )
-    notify(str(report))
-    return open_catalog(report.path)
-
-
-def _stored(spec: Spec) -> Path | None:
-    if not isinstance(spec.catalog, Files) or len(spec.catalog) > 1:
-        return None
-    return path if holds(path := Path(spec.catalog[0]), "catalog") else None
 
 
 @dataclass(frozen=True)
@@ -68,8 +41,10 @@ class Experiment:
                 )
         if (cells := math.prod(self.layout.shape)) > CELLS.most:
             raise InputError(f"{cells:,} cells are above the limit of {CELLS.most:,} for a cube")
-        if self.layout.nbytes > CUBE_BYTES.most:
-            size, limit = show_bytes(self.layout.nbytes), show_bytes(CUBE_BYTES.most)
+        # Flipped ranks are nearly all 0, and take next to no room on disk.
+        dense = [name for name in self.layout.variables if not name.endswith("flipped_rank")]
+        if self.layout.nbytes(dense) > CUBE_BYTES.most:
+            size, limit = show_bytes(self.layout.nbytes(dense)), show_bytes(CUBE_BYTES.most)
             raise InputError(f"the cube would hold {size}, which is above the limit of {limit}")
 
     @property
@@ -91,12 +66,12 @@ class Experiment:
             reasons["alpha"] = reasons["objects"] = "the catalog gives the demand"
             if self.catalog.link_names:
                 reasons["seeds"] = "the catalog gives each object's links"
-        if not self.catalog or _stored(self.spec):
+        if not self.catalog or stored_catalog(self.spec):
             reasons["table"] = "no table is read"
         return reasons
 
     def notes(self) -> Iterator[str]:
-        """Name what was given and is not used."""
+        """Name what was given and is not used, or is likely to be misunderstood."""
         given = self.spec.model_fields_set - (
             set() if chosen_options(self.spec.table) else {"table"}
         )
@@ -106,6 +81,14 @@ class Experiment:
         chosen = any(link.probability != DEFAULT_PROBABILITY for link in self.spec.links)
         if chosen and "seeds" in self.inapplicable:
             yield f"Ignored: the links' probabilities, as {self.inapplicable['seeds']}"
+        unreached = math.prod(1 - link.probability for link in self.spec.links)
+        for link in self.spec.links if "seeds" not in self.inapplicable else ():
+            if link.probability == 0 and unreached:
+                yield (
+                    f"The link {link.name!r} has the probability 0, yet it gets "
+                    f"{unreached / len(self.spec.links):.1%} of the objects: its share of those "
+                    "that no link reaches. To give it none, leave the link out"
+                )
         if self.catalog and self.catalog.largest_size is not None and not self.sized:
             yield "The catalog's sizes are not used: budgets without a unit (GB) count objects"
 
@@ -118,11 +101,13 @@ class Experiment:
             if field not in self.inapplicable:
                 coordinates[axis] = getattr(self.spec, field)
         coordinates["link"] = tuple(link.name for link in self.spec.links)
+        if self.sized:
+            coordinates["flip"] = tuple(range(solver.FLIPS))
         return Layout(
             coordinates, "sized" if self.sized else "measured" if self.catalog else "zipf"
         )
 
-    def values(self, axis: str, positions: np.ndarray) -> tuple[Any, ...]:
+    def values(self, axis: str, positions: Iterable[int]) -> tuple[Any, ...]:
         """Look up positions on an axis."""
         values = self.layout.along(axis)
         return tuple(values[position] for position in positions)
@@ -147,9 +132,10 @@ class Experiment:
         bits = tuple(bit_of.get(folded(link.name)) for link in self.spec.links if bit_of)
         return solver.Measured(Shards(self.catalog), probabilities, bits, size_limit)
 
-    def grid(self, region: Region) -> solver.Grid:
+    def grid(self, region: Region, hit_values: Iterable[int] = ()) -> solver.Grid:
+        """Describe a region's designs, with those of the hit values at these positions."""
         budgets = tuple(map(int, self.values("c_tot", region.c_tot)))
-        return solver.Grid(self.prices[region.gamma], budgets, self.spec.hit_value)
+        return solver.Grid(self.prices[region.gamma], budgets, self.values("hit_value", hit_values))
 
     def describe(self, region: Region) -> str:
         """Name a region's cells, as in "gamma 1 to 10, alpha 0.8, c_tot 100, seed 0 to 7"."""

@@ -5,12 +5,15 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
+import numpy as np
+
 from ...cluster import Settings
 from ...storage import InputError
 from ...storage._catalog import CACHE_BYTES, SHARD
 from .._spec import show_bytes
 from .driver import MOST_OPEN_BYTES
 from .progress import show_duration
+from .resuming import Backlog
 from .task_plan import Batch, TaskPlan
 
 #: Python, Dask and Numba's compiler; and what the driver imports beyond a worker.
@@ -21,8 +24,9 @@ _RESCAN_BYTES = 40 * 2**20
 _COPIES = 4
 
 
-def require_fit(plan: TaskPlan, settings: Settings) -> None:
+def require_fit(backlog: Backlog, settings: Settings) -> None:
     """Refuse a plan whose workers would exceed their memory limit."""
+    plan = backlog.designs
     if settings.memory_limit and _memory(plan, settings) > settings.memory_limit:
         raise InputError(
             f"a worker would need {_need(plan, settings)}, and --memory-limit is "
@@ -32,19 +36,20 @@ def require_fit(plan: TaskPlan, settings: Settings) -> None:
         )
 
 
-def forecast(plan: TaskPlan, settings: Settings) -> str:
+def forecast(backlog: Backlog, settings: Settings) -> str:
     """Describe a plan's cells, tasks, time and memory."""
+    plan = backlog.designs
     layout, missing = plan.experiment.layout, plan.missing
     axes = " x ".join(f"{layout.length(axis):,} {axis}" for axis in layout.axes)
     scans = sum(count * len(plan.shards(batch)) for batch, count in _alike(plan))
     merges = sum(count * len(plan.merges(batch)) for batch, count in _alike(plan))
     facts = {
         "objects": f"{plan.experiment.objects:,}",
-        "cells": f"{missing.size:,} ({axes}), of which {missing.sum():,} to compute",
+        "cells": f"{missing.size:,} ({axes}), of which {np.count_nonzero(missing):,} to compute",
         "tasks": f"{scans + merges:,} (scan {scans:,}, merge {merges:,})",
         "time on one core": f"roughly {show_duration(plan.seconds)}",
         "memory per worker": _need(plan, settings),
-        "cube size": f"{show_bytes(layout.nbytes)} before compression",
+        "cube size": f"{show_bytes(layout.nbytes())} before compression",
     }
     return "\n".join(f"{name:<19}{value}" for name, value in facts.items())
 

@@ -1,6 +1,5 @@
 """Export one cell's placement, object by object."""
 
-import glob
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -8,21 +7,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ... import solver
 from ...storage import InputError
 from ...storage._catalog import SHARD
-from ...storage._cube import AXES, OBJECTIVES, cube_path, read_cube
-from ...storage._files import check_table_name, write_table
-from .._spec import Files, Spec, budgets, is_sized, reals, seeds, show_value
-from .experiment import Experiment, find_catalog
+from ...storage._cube import AXES, OBJECTIVES, Cube, cube_path, finished, read_cube
+from ...storage._files import check_table_name, local_path, write_table
+from .._spec import Files, Spec, is_sized, position_of
+from .catalogs import files_matching, find_catalog, require_sources
+from .experiment import FIELD_OF, Experiment
 from .provenance import Provenance
 
 
 def place(
-    cube: str | os.PathLike[str],
-    out: str | os.PathLike[str],
+    cube: Cube,
+    out: str | os.PathLike[str] | None = None,
     *,
     objective: str | None = None,
     hit_value: float | str | None = None,
@@ -32,16 +33,15 @@ def place(
     seed: int | str | None = None,
     all_objects: bool = False,
     catalog: Any = None,
-) -> None:
-    """Write which objects one design stores, and on which link.
+) -> pd.DataFrame | None:
+    """List which objects one design stores, and on which link.
 
     Parameters
     ----------
     cube
-        The cube's folder.
+        The cube's folder, or its Dataset, or a selection of that.
     out
-        A ``.csv`` or ``.parquet`` file. Its columns are ``object``, ``demand``, ``links``,
-        ``route`` and ``cached``, and ``size`` if the budgets are in bytes.
+        A ``.csv`` or ``.parquet`` file to write.
     objective, hit_value
         The design: ``min_cost`` (the default), ``max_hit``, or one of the cube's hit values.
     gamma, alpha, c_tot, seed
@@ -51,81 +51,107 @@ def place(
     catalog
         Where the measured demand is now, if it has moved since the run.
 
+    Returns
+    -------
+    pandas.DataFrame
+        Without `out`, what the file would hold: the columns ``object``, ``demand``, ``links``,
+        ``route`` and ``cached``, and ``size`` if the budgets are in bytes.
+
     Raises
     ------
     storage.InputError
         If the cube lacks that cell, or the catalog has changed since the run.
     """
-    path, out = cube_path(cube), Path(out)
-    check_table_name(out)
-    provenance = Provenance.read(path)
+    file = None if out is None else Path(local_path(out))
+    if file:
+        check_table_name(file)
+    is_open = isinstance(cube, xr.Dataset)
+    provenance = Provenance.of(cube) if is_open else Provenance.read(cube_path(cube))
     if provenance.attributes.get("generator") != solver.GENERATOR:
-        raise InputError(f"{path} was made with another generator than {solver.GENERATOR}")
-    cell = {"gamma": gamma, "alpha": alpha, "c_tot": c_tot, "seed": seed}
-    if hit_value is None:
-        if objective not in (None, *OBJECTIVES):
-            raise InputError(f"the objective is min_cost or max_hit, not {objective!r}")
-        name, at = "cutoff_rank", {"objective": OBJECTIVES.index(objective or "min_cost")}
-    elif objective is None:
-        name, at, cell = "frontier_cutoff_rank", {}, {**cell, "hit_value": hit_value}
-    else:
+        raise InputError(
+            f"{provenance.path} was made with another generator than {solver.GENERATOR}"
+        )
+    if objective is not None and hit_value is not None:
         raise InputError("give --objective or --hit-value, not both")
-    at |= _positions(read_cube(path, names=()), cell)
-    design = read_cube(path, [name], at)
-    if not design["done"]:
-        raise InputError(f"that cell of {path} is not finished: the same `cachesweep run` goes on")
+    if objective not in (None, *OBJECTIVES):
+        raise InputError(f"the objective is min_cost or max_hit, not {objective!r}")
+    cell = {"gamma": gamma, "alpha": alpha, "c_tot": c_tot, "seed": seed}
+    design = _design(cube, cell, objective, hit_value)
 
     with tempfile.TemporaryDirectory(prefix="cachesweep-") as scratch:
-        experiment = _experiment_of(provenance, catalog, out, Path(scratch))
-        positions = {axis: np.array([at.get(axis, 0)]) for axis in AXES}
-        cutoffs = design[name].values.astype(np.int64)
-        write_table(out, _rows(experiment, positions, cutoffs, all_objects))
+        experiment = _experiment_of(provenance, catalog, file, Path(scratch))
+        rows = _rows(experiment, design, all_objects)
+        if file:
+            return write_table(file, rows)
+        return pd.concat(map(pd.DataFrame, rows), ignore_index=True)
+
+
+def _design(
+    cube: Cube, cell: Mapping[str, Any], objective: str | None, hit_value: Any
+) -> xr.Dataset:
+    """Read one design's `cutoff_rank` and any `flipped_rank`, with its cell as coordinates."""
+    prefix = "" if hit_value is None else "frontier_"
+    names = {f"{prefix}{name}": name for name in ("cutoff_rank", "flipped_rank")}
+    cell = cell if hit_value is None else {**cell, "hit_value": hit_value}
+    if isinstance(cube, xr.Dataset):
+        _require_whole_designs(cube, prefix)
+        selected = [axis for axis in (*cell, "objective") if axis in cube.coords]
+        cube = cube.expand_dims([axis for axis in selected if axis not in cube.dims])
+        design = cube.isel(_positions(cube, cell))
+    else:
+        path = cube_path(cube)
+        design = read_cube(
+            path, names.__contains__, _positions(read_cube(path, lambda _: False), cell)
+        )
+    if not finished(design, f"{prefix}cutoff_rank").all():
+        raise InputError("that cell is not finished: `cachesweep extend` finishes the cube")
+    design = xr.Dataset({new: design[old] for old, new in names.items() if old in design})
+    if hit_value is not None:
+        return design
+    objectives = design["objective"].values.tolist()
+    if objective and objective not in objectives:
+        raise InputError(f"this selection of the cube has no {objective}")
+    return design.sel(objective=objective or min(objectives, key=OBJECTIVES.index))
+
+
+def _require_whole_designs(cube: xr.Dataset, prefix: str) -> None:
+    spec = Provenance.of(cube).spec
+    needed = {"done": {}, f"{prefix}cutoff_rank": {"link": len(spec.links)}}
+    if is_sized(cube) and cube.attrs["format_version"] > 1:
+        needed[f"{prefix}flipped_rank"] = {"flip": solver.FLIPS}
+    for name, sizes in needed.items():
+        if name not in cube or not sizes.items() <= cube[name].sizes.items():
+            raise InputError(
+                f"a placement needs the cube's `{name}`, whole but for a choice of cells"
+            )
+    for axis, field in FIELD_OF.items():
+        if field in Provenance.of(cube).keys and axis not in cube.coords:
+            raise InputError(f"this selection has dropped its {axis}: select without drop=True")
 
 
 def _positions(cube: xr.Dataset, cell: Mapping[str, Any]) -> dict[str, int]:
     for axis, given in cell.items():
         if given is not None and axis not in cube.dims:
             raise InputError(f"the cube has no {axis} axis: leave out --{axis.replace('_', '-')}")
-    return {axis: _position(cube, axis, given) for axis, given in cell.items() if axis in cube.dims}
+    return {
+        axis: position_of(cube, axis, given) for axis, given in cell.items() if axis in cube.dims
+    }
 
 
-def _position(cube: xr.Dataset, axis: str, given: Any) -> int:
-    """Find a value on an axis: exactly, or as the tables print it."""
-    flag, values = "--" + axis.replace("_", "-"), cube[axis].values
-    read = {"c_tot": budgets, "seed": seeds}.get(axis, reals)
-    labels = [show_value(cube, axis, value).replace(",", "").replace(" ", "") for value in values]
-    if given is None:
-        if len(values) == 1:
-            return 0
-        choices = labels if len(labels) <= 12 else [*labels[:9], "...", *labels[-2:]]
-        raise InputError(f"choose the cell with {flag}: the cube has {', '.join(choices)}")
-    try:
-        chosen, *more = read([given])
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}") from None
-    if more:
-        raise InputError(f"{flag} takes one value, not {given}")
-    matches = np.flatnonzero(values == chosen).tolist() or [
-        at for at, label in enumerate(labels) if read([label]) == (chosen,)
-    ]
-    if len(matches) == 1:
-        return matches[0]
-    unit = "B" if axis == "c_tot" and is_sized(cube) else ""
-    nearest = np.sort(values[np.argsort(abs(values - chosen))[:2]])
-    shown = " and ".join(str(value).removesuffix(".0") + unit for value in nearest)
-    raise InputError(f"{flag} {given} is not in the cube, whose nearest values are {shown}")
-
-
-def _experiment_of(provenance: Provenance, catalog: Any, out: Path, scratch: Path) -> Experiment:
+def _experiment_of(
+    provenance: Provenance, catalog: Any, out: Path | None, scratch: Path
+) -> Experiment:
     """Find the cube's catalog again, and make sure that it is the same."""
     if catalog is not None and not provenance.catalog_hash:
         raise InputError(f"{provenance.path} has Zipf demand: leave out --catalog")
-    spec = provenance.spec if catalog is None else Spec(**{**provenance.keys, "catalog": catalog})
-    for pattern in spec.catalog if isinstance(spec.catalog, Files) else ():
-        files = [pattern] if Path(pattern).exists() else glob.glob(pattern, recursive=True)  # noqa: PTH207
-        if not files and catalog is None:
-            raise InputError(f"the catalog {pattern} is gone: say where it is now with --catalog")
-        if out.exists() and any(map(out.samefile, files)):
+    spec = provenance.spec
+    if catalog is None:
+        require_sources(spec)
+    else:
+        spec = spec.model_copy(update={"catalog": Spec(catalog=catalog).catalog})
+    read = [*(spec.catalog if isinstance(spec.catalog, Files) else ()), spec.table.link_map or ""]
+    for pattern in filter(None, read) if out and out.exists() else ():
+        if out and any(map(out.samefile, files_matching(pattern))):
             raise InputError(f"{out} is the cube's catalog: choose another --out")
     found = find_catalog(spec, scratch, notify=lambda _: None)
     if found and found.content_hash != provenance.catalog_hash:
@@ -138,17 +164,22 @@ def _experiment_of(provenance: Provenance, catalog: Any, out: Path, scratch: Pat
 
 
 def _rows(
-    experiment: Experiment, cell: Mapping[str, np.ndarray], cutoffs: np.ndarray, all_objects: bool
+    experiment: Experiment, design: xr.Dataset, all_objects: bool
 ) -> Iterator[dict[str, np.ndarray]]:
-    alphas, (budget,), (seed,) = (experiment.values(axis, cell[axis]) for axis in AXES[1:])
-    (profile,) = experiment.source(alphas, experiment.size_limit(budget)).profiles()
-    (prices,), catalog = experiment.prices[cell["gamma"]], experiment.catalog
-    names = np.array([link.name for link in experiment.spec.links], object)
+    gamma, alpha, budget, seed = (
+        design[axis].item() if axis in design.coords else 0 for axis in AXES
+    )
+    (profile,) = experiment.source([alpha], experiment.size_limit(budget)).profiles()
+    links, catalog = experiment.spec.links, experiment.catalog
+    prices = np.array([link.price(gamma) for link in links])
+    cutoffs = design["cutoff_rank"].sel(link=[link.name for link in links]).values.astype(np.int64)
+    flips = tuple(map(int, design["flipped_rank"].values)) if "flipped_rank" in design else ()
+    names = np.array([link.name for link in links], object)
     objects = catalog.objects if catalog else experiment.objects
-    stop = objects if all_objects else max(1, int(cutoffs.max()))
+    stop = objects if all_objects else max(1, int(cutoffs.max()), *flips)
     for first in range(0, stop, SHARD):
         last = min(first + SHARD, stop)
-        placed = solver.placement(profile, seed, prices, cutoffs, range(first, last))
+        placed = solver.placement(profile, seed, prices, cutoffs, range(first, last), flips)
         columns = {
             "object": catalog.read("object", first, last)
             if catalog

@@ -55,7 +55,7 @@ class Progress:
         """Leave out work that an earlier run did."""
         self._work -= work
 
-    def advance(self, work: float, cells: int) -> None:
+    def advance(self, work: float, cells: int = 0) -> None:
         self._work_done += work
         self._cells_done += cells
         self._first = self._first or (time.monotonic(), self._work_done)

@@ -1,27 +1,36 @@
 """What a cube remembers of the run that made it, and whether another run may go on with it."""
 
 import json
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from ... import solver
 from ...cluster import VERSION
 from ...storage import InputError, StorageError
-from ...storage._cube import current
-from ...storage._files import read_attributes
-from .._spec import Bytes, Files, Spec, chosen_options
+from ...storage._cube import Layout, current
+from ...storage._files import local_path, read_attributes
+from .._spec import Bytes, Spec, chosen_options
+from .catalogs import lasting_sources, stored_catalog
 from .experiment import FIELD_OF, Experiment
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 #: A catalog that came from memory is kept in this folder of the cube, as nothing else holds it.
 EMBEDDED_CATALOG = "catalog"
+#: Values that are relatively this close are one value, which two computations rounded differently.
+_TWINS = 1e-11
+_REAL_AXES = ("gamma", "alpha", "hit_value")
 
 
-def attributes(experiment: Experiment) -> dict[str, Any]:
+def attributes(experiment: Experiment, cube: Path) -> dict[str, Any]:
     """Return the attributes of an experiment's cube."""
-    spec = experiment.spec
+    spec, catalog = experiment.spec, experiment.catalog
     keys = {
         "gamma": spec.gamma,
         "alpha": spec.alpha,
@@ -31,19 +40,23 @@ def attributes(experiment: Experiment) -> dict[str, Any]:
         "links": [str(link) for link in spec.links],
         "hit_value": spec.hit_value,
     }
-    if isinstance(spec.catalog, Files):
-        keys["catalog"] = [os.path.abspath(path) for path in spec.catalog]  # noqa: PTH100 - drops ..
-        keys["table"] = chosen_options(spec.table)
+    if sources := lasting_sources(spec, cube):
+        keys["catalog"], table = sources, chosen_options(spec.table)
+        if spec.table.link_map:
+            table["link_map"] = str(Path(local_path(spec.table.link_map)).absolute())
+        keys["table"] = table
     used = {
         key: value for key, value in keys.items() if value and key not in experiment.inapplicable
     }
-    return {
+    facts = {
         "spec": json.dumps(used),
         "objects": experiment.objects,
         "generator": solver.GENERATOR,
         "cachesweep_version": VERSION,
-        **({"catalog_hash": experiment.catalog.content_hash} if experiment.catalog else {}),
+        "catalog_hash": catalog and catalog.content_hash,
+        "log": catalog and catalog.log,
     }
+    return {name: fact for name, fact in facts.items() if fact is not None}
 
 
 @dataclass(frozen=True)
@@ -57,6 +70,12 @@ class Provenance:
     def read(cls, path: Path) -> Self:
         return cls(path, read_attributes(current(path), "cube"))
 
+    @classmethod
+    def of(cls, cube: "xr.Dataset") -> Self:
+        if "spec" not in cube.attrs:
+            raise InputError("this Dataset lacks a cube's attributes: give what open_cube returned")
+        return cls(Path(cube.encoding.get("source", "the cube")), cube.attrs)
+
     @property
     def catalog_hash(self) -> str | None:
         return self.attributes.get("catalog_hash")
@@ -68,13 +87,32 @@ class Provenance:
             keys = dict(json.loads(self.attributes["spec"]))
         except (KeyError, TypeError, ValueError) as error:
             raise StorageError(f"{self.path} is damaged: it lacks its specification") from error
+        if "catalog" in keys and self.attributes["format_version"] == 1:  # As release 0.1 counted.
+            keys["table"] = keys.get("table", {}) | {"all_requests": True}
         if self.catalog_hash:
             keys.setdefault("catalog", [str(self.path.absolute() / EMBEDDED_CATALOG)])
         return keys
 
-    @property
+    @cached_property
     def spec(self) -> Spec:
-        return Spec(**self.keys)
+        keys = self.keys
+        # As text, a value is taken to its last digit.
+        exact = {axis: list(map(repr, keys[axis])) for axis in _REAL_AXES if axis in keys}
+        return Spec(**keys | exact)
+
+    def layout(self, wider: Experiment) -> Layout:
+        """Return the cube's own layout, given an experiment that goes on with it."""
+        layout = Experiment(self.spec, wider.catalog).layout
+        if (version := self.attributes["format_version"]) == layout.version:
+            return layout
+        coordinates = {name: axis for name, axis in layout.coordinates.items() if name != "flip"}
+        return replace(layout, coordinates=coordinates, version=version)
+
+    def continued_by(self, spec: Spec) -> Spec:
+        """Add to a run's specification what it leaves to the cube."""
+        if self.spec.table.all_requests and not stored_catalog(spec):
+            return spec.model_copy(update={"table": replace(spec.table, all_requests=True)})
+        return spec
 
     def union(self, new: Experiment) -> Experiment:
         """Return the experiment that has the cube's cells and the new ones, or refuse."""
@@ -83,11 +121,12 @@ class Provenance:
                 f"{self.path} holds another experiment: {difference}. "
                 "Choose another --out, or replace it with --overwrite"
             )
-        old = self.spec
-        axes = {
-            field: tuple(sorted({*getattr(old, field), *getattr(new.spec, field)}))
-            for field in (*FIELD_OF.values(), "hit_value")
-        }
+        axes = {}
+        for field in (*FIELD_OF.values(), "hit_value"):
+            old, added = getattr(self.spec, field), getattr(new.spec, field)
+            axes[field] = tuple(
+                sorted({*old, *(_no_twins(added, old) if field in _REAL_AXES else added)})
+            )
         return Experiment(new.spec.model_copy(update=axes), new.catalog)
 
     def _difference(self, new: Experiment) -> str | None:
@@ -110,6 +149,16 @@ class Provenance:
         ):
             if was != now:
                 return f"its {what} {was}, and this run's {what} {now}"
-        if added := sorted({*new.spec.hit_value} - {*old.hit_value}):
-            return f"it lacks the hit value {added[0]:g}, and that axis cannot be extended"
         return None
+
+
+def _no_twins(added: Sequence[float], old: Sequence[float]) -> list[float]:
+    """Leave out the values that the ascending `old` ones have, but for rounding."""
+
+    def is_new(value: float) -> bool:
+        at = bisect_left(old, value)
+        return not any(
+            math.isclose(value, near, rel_tol=_TWINS) for near in old[max(at - 1, 0) : at + 1]
+        )
+
+    return list(filter(is_new, added))

@@ -1,37 +1,37 @@
 """Run a sweep: create its cube, or go on with it."""
 
 import os
-import shutil
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from ... import storage
 from ...cluster import Settings, SettingsError, attach, connect
 from ...storage import InputError
-from ...storage._cube import Checkpoints, CubeWriter, Workspace, check_destination, claim
-from ...storage._files import holds
-from .._spec import DEFAULT_OUT, Files, Spec, cluster_settings
+from ...storage._cube import check_destination, claim, cube_path
+from ...storage._files import local_path
+from .._spec import DEFAULT_OUT, Spec, cluster_settings
+from .catalogs import require_sources
 from .driver import Driver
-from .experiment import Experiment, find_catalog
+from .experiment import FIELD_OF
 from .forecasting import forecast, require_fit
 from .progress import Progress
-from .provenance import EMBEDDED_CATALOG, Provenance, attributes
-from .task_plan import TaskPlan
+from .provenance import Provenance
+from .resuming import find_backlog
 
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
+    from distributed.deploy.cluster import Cluster
+
+    from ...storage._cube import Cube
 
 
 def run(
     spec: Spec,
     out: str | os.PathLike[str] = DEFAULT_OUT,
-    client: "Client | None" = None,
+    client: "Client | Cluster | None" = None,
     *,
     cluster: Mapping[str, Any] | None = None,
     overwrite: bool = False,
@@ -46,7 +46,7 @@ def run(
     out
         The cube's folder. An unfinished cube is resumed, and one with other axis values extended.
     client
-        A Dask cluster to run on. It is left open. By default, threads of this process do the work.
+        A Dask client or cluster to run on, which is left open. By default, threads do the work.
     cluster
         Instead of `client`: the keys of a sweep file's ``[cluster]`` table.
     overwrite
@@ -68,10 +68,58 @@ def run(
     """
     if not isinstance(spec, Spec):
         raise InputError(f"expected a sweep.Spec, not {type(spec).__name__}")
-    if client is not None and cluster:
-        raise InputError("give a client or cluster settings, not both")
-    fill(spec, Path(out), cluster_settings(cluster or {}), overwrite, Progress(quiet=quiet), client)
-    return storage.open_cube(out)
+    path = Path(local_path(out))
+    fill(spec, path, _settings(client, cluster), overwrite, Progress(quiet=quiet), client)
+    return storage.open_cube(path)
+
+
+def extend(
+    cube: "Cube",
+    *,
+    gamma: Any = None,
+    alpha: Any = None,
+    c_tot: Any = None,
+    seeds: Any = None,
+    hit_value: Any = None,
+    catalog: Any = None,
+    client: "Client | Cluster | None" = None,
+    cluster: Mapping[str, Any] | None = None,
+    quiet: bool = False,
+) -> "xr.Dataset":
+    """Add values to a cube's axes, compute only what they add, and return the whole cube.
+
+    All else is taken from the cube. With no values, it finishes the cube.
+
+    Parameters
+    ----------
+    cube
+        The cube's folder, or the Dataset that was opened from it.
+    gamma, alpha, c_tot, seeds, hit_value
+        The values to add, as in `Spec`. ``seeds=80`` adds the seeds below 80.
+    catalog
+        Where the measured demand is now, if it has moved since the run.
+    client, cluster, quiet
+        As in `run`, which raises the same errors.
+    """
+    path = cube_path(cube)
+    axes = {"gamma": gamma, "alpha": alpha, "c_tot": c_tot, "seeds": seeds, "hit_value": hit_value}
+    spec = extended_spec(path, {**axes, "catalog": catalog})
+    fill(spec, path, _settings(client, cluster), False, Progress(quiet=quiet), client)
+    return storage.open_cube(path)
+
+
+def extended_spec(cube: Path, fields: Mapping[str, Any]) -> Spec:
+    """Return the cube's specification, with the given `fields` in place of its own."""
+    provenance = Provenance.read(cube)
+    given = Spec(**{field: value for field, value in fields.items() if value is not None})
+    for field in given.model_fields_set & {*FIELD_OF.values(), "catalog"}:
+        if field not in provenance.keys:
+            raise InputError(f"{cube} has no {field}: leave out --{field}")
+    changes = {field: getattr(given, field) for field in given.model_fields_set}
+    spec = provenance.spec.model_copy(update=changes)
+    if "catalog" not in changes:
+        require_sources(spec)
+    return spec
 
 
 def fill(
@@ -80,27 +128,27 @@ def fill(
     settings: Settings,
     overwrite: bool,
     progress: Progress,
-    client: "Client | None" = None,
+    client: "Client | Cluster | None" = None,
 ) -> None:
     """Do `run`, without reading the cube back."""
+    notify = progress.notify
     with claim(out) as workspace:
-        start = _prepare(spec, out, settings, overwrite, workspace.scratch, progress)
-        plan = start.plan
-        if not plan.batches:
-            progress.notify(f"All {plan.missing.size:,} cells are done: nothing to compute")
-            _ready_cube(start, workspace)
+        backlog = find_backlog(
+            spec, out, overwrite, workspace.scratch, settings.memory_limit, notify
+        )
+        if backlog.is_empty:
+            notify(f"All {backlog.missing['done'].size:,} cells are done: nothing to compute")
+            backlog.ready_cube(workspace)
             return
-        require_fit(plan, settings)
-        notify = progress.notify
+        require_fit(backlog, settings)
         try:
             # The cluster comes first: if it refuses, nothing has been written.
-            with attach(client, notify) if client else connect(settings, notify) as pool:
-                if plan.experiment.catalog:
-                    pool.require_path(plan.experiment.catalog.path)
-                cube, cells = _ready_cube(start, workspace), int(plan.missing.sum())
-                notify(f"Computing {cells:,} of {plan.missing.size:,} cells")
-                with progress.tracking(plan.seconds, cells):
-                    Driver(plan, pool, cube, progress).run()
+            with (
+                attach(client, notify) if client is not None else connect(settings, notify) as pool
+            ):
+                if backlog.experiment.catalog:
+                    pool.require_path(backlog.experiment.catalog.path)
+                Driver(backlog, pool, backlog.ready_cube(workspace), progress).run()
         except SettingsError as error:
             raise InputError(str(error)) from error
 
@@ -109,66 +157,21 @@ def rehearse(spec: Spec, out: Path, settings: Settings, overwrite: bool, progres
     """Say what `fill` would do, and refuse what it would refuse."""
     check_destination(out)
     with tempfile.TemporaryDirectory(prefix="cachesweep-") as scratch:
-        plan = _prepare(spec, out, settings, overwrite, Path(scratch), progress).plan
-    require_fit(plan, settings)
-    facts = forecast(plan, settings)
+        backlog = find_backlog(
+            spec, out, overwrite, Path(scratch), settings.memory_limit, progress.notify
+        )
+        require_fit(backlog, settings)
+        facts = forecast(backlog, settings)
     if settings.backend == "slurm":
-        from ...cluster import job_script
+        from ...cluster import job_script  # dask-jobqueue takes a while to import.
 
         return f"{facts}\n\n{job_script(settings)}"
     return facts
 
 
-@dataclass(frozen=True)
-class _Start:
-    """What a run finds at its path."""
-
-    plan: TaskPlan
-    #: The cube to go on with, and whether it is whole and has all the axes' values.
-    found: CubeWriter | None = None
-    fits: bool = False
-
-
-def _prepare(
-    spec: Spec, out: Path, settings: Settings, overwrite: bool, scratch: Path, progress: Progress
-) -> _Start:
-    folder = out.resolve()
-    exists = holds(folder, "cube")
-    for path in spec.catalog if exists and overwrite and isinstance(spec.catalog, Files) else ():
-        if Path(path).resolve().is_relative_to(folder):
-            raise InputError(f"{path} lies inside the cube that --overwrite would remove")
-    catalog = find_catalog(spec, scratch, progress.notify, settings.memory_limit)
-    asked = Experiment(spec, catalog)
-    provenance = Provenance.read(out) if exists and not overwrite else None
-    experiment = provenance.union(asked) if provenance else asked
-    for note in asked.notes():
-        progress.notify(note)
-    missing = np.ones(experiment.layout.shape, bool)
-    if not provenance:
-        return _Start(TaskPlan(experiment, missing))
-
-    if experiment.layout != asked.layout:
-        progress.notify(f"{out} has other axis values too, which are kept")
-    found = CubeWriter(folder, replace(experiment, spec=provenance.spec).layout)
-    done, faults = found.survey()
-    if faults:
-        progress.notify(f"{faults[0]}. What cannot be read is computed again")
-    missing[np.ix_(*found.layout.within(experiment.layout))] = ~done
-    plan = TaskPlan(experiment, missing, Checkpoints(folder).scopes)
-    return _Start(plan, found, fits=not faults and found.layout == experiment.layout)
-
-
-def _ready_cube(start: _Start, workspace: Workspace) -> CubeWriter:
-    """Put in place a sound cube with all of the plan's axes, and clear out what is of no use."""
-    experiment = start.plan.experiment
-    if not start.fits:
-        with workspace.replacing() as path:
-            new = CubeWriter.create(path, experiment.layout, attributes(experiment))
-            if experiment.catalog and not isinstance(experiment.spec.catalog, Files):
-                shutil.copytree(experiment.catalog.path, path / EMBEDDED_CATALOG)
-            if start.found:
-                start.found.copy_to(new)
-    cube, checkpoints = CubeWriter(workspace.cube, experiment.layout), Checkpoints(workspace.cube)
-    cube.remove_leftovers()
-    checkpoints.discard(checkpoints.scopes - {batch.scope for batch in start.plan.batches})
-    return cube
+def _settings(client: object, cluster: Mapping[str, Any] | None) -> Settings:
+    if client is not None and cluster:
+        raise InputError("give a client or cluster settings, not both")
+    if not isinstance(cluster or {}, Mapping):
+        raise InputError("cluster is a mapping of settings: give a Dask cluster as client")
+    return cluster_settings(cluster or {})

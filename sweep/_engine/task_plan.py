@@ -40,7 +40,7 @@ class TaskPlan:
     """The work that is left of an experiment."""
 
     experiment: Experiment
-    #: By `AXES`.
+    #: By `AXES`: how many parts of a cell are missing, of the objectives and each hit value.
     missing: np.ndarray
     #: Those of the batches that an earlier run has begun.
     begun: Collection[Scope] = ()
@@ -92,9 +92,17 @@ class TaskPlan:
         return [part for region in batch.missing for part in self._split(region, len(batch.routes))]
 
     def result_bytes(self, region: Region) -> int:
-        return self.experiment.layout.nbytes * region.cells // self.missing.size
+        return self._cell_bytes * region.cells
 
-    @property
+    @cached_property
+    def _cell_bytes(self) -> int:
+        layout = self.experiment.layout
+        return (
+            layout.nbytes(layout.marked_by("done") + layout.marked_by("frontier_done"))
+            // self.missing.size
+        )
+
+    @cached_property
     def _task_seconds(self) -> float:
         return min(max(self.seconds / _TASKS, _SHORTEST_TASK), _LONGEST_TASK)
 
@@ -131,8 +139,8 @@ class TaskPlan:
 
     def _fresh(self, left: np.ndarray) -> Iterator[Batch]:
         for size_limit, budgets in self._budgets_by_size_limit.items():
-            needed = left[:, :, budgets].max(axis=2)
-            for alphas, seeds in _boxes(needed.max(axis=0)):
+            needed = left[:, :, budgets].max(axis=2) > 0
+            for alphas, seeds in boxes(needed.max(axis=0)):
                 gammas = np.flatnonzero(needed[:, alphas][:, :, seeds].any(axis=(1, 2)))
                 routes = solver.Routes.under(self.experiment.prices[gammas])
                 most_alphas, most_seeds = self._batch_shape(len(alphas), len(routes))
@@ -161,7 +169,7 @@ class TaskPlan:
     @cached_property
     def _budgets_by_size_limit(self) -> dict[int | None, np.ndarray]:
         """Budgets that admit different objects need different scans."""
-        limits = map(self.experiment.size_limit, self.experiment.spec.c_tot)
+        limits = map(self.experiment.size_limit, self.experiment.layout.along("c_tot"))
         groups = groupby(enumerate(limits), key=lambda pair: pair[1])
         return {limit: np.array([position for position, _ in group]) for limit, group in groups}
 
@@ -171,13 +179,16 @@ def _parts(positions: np.ndarray, most: int) -> list[np.ndarray]:
 
 
 def _missing_in(left: np.ndarray, region: Region) -> tuple[Region, ...]:
+    """Cover the region's missing cells by boxes. New cells and those that lack less stay apart."""
+    counts = left[np.ix_(*region)]
     return tuple(
         Region(*(outer[inner] for outer, inner in zip(region, box, strict=True)))
-        for box in _boxes(left[np.ix_(*region)])
+        for count in np.unique(counts[counts > 0])
+        for box in boxes(counts == count)
     )
 
 
-def _boxes(mask: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+def boxes(mask: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
     """Cover a mask's true elements exactly, by a few products of positions on each axis."""
     if not mask.any():
         return
@@ -188,5 +199,5 @@ def _boxes(mask: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
     for position in range(mask.shape[-1]):
         alike.setdefault(mask[..., position].tobytes(), []).append(position)
     for positions in alike.values():
-        for box in _boxes(mask[..., positions[0]]):
+        for box in boxes(mask[..., positions[0]]):
             yield (*box, np.array(positions))

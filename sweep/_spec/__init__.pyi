@@ -1,7 +1,8 @@
-from .axes import Bytes, budgets, number, reals, seeds
+from .axes import Bytes, Share, number
 from .model import Files, Spec, chosen_options
 from .notation import is_sized, show_bytes, show_number, show_value
 from .prices import DEFAULT_PROBABILITY
+from .selection import position_of
 from .sweep_file import DEFAULT_OUT, cluster_settings, read_sweep
 
 __all__ = [
@@ -9,15 +10,14 @@ __all__ = [
     "DEFAULT_PROBABILITY",
     "Bytes",
     "Files",
+    "Share",
     "Spec",
-    "budgets",
     "chosen_options",
     "cluster_settings",
     "is_sized",
     "number",
+    "position_of",
     "read_sweep",
-    "reals",
-    "seeds",
     "show_bytes",
     "show_number",
     "show_value",

@@ -1,10 +1,11 @@
 """The values of an axis, as users write them: numbers, sizes, lists and ranges."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from decimal import Decimal, InvalidOperation, localcontext
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from ...storage._limits import AXIS_VALUES, BUDGET, PRICE, SEED
@@ -21,6 +22,13 @@ class Bytes(int):
 
     def __repr__(self) -> str:
         return f"{int(self)}B"
+
+
+class Share(float):
+    """A budget as a share of the catalog, until the catalog is known."""
+
+    def __repr__(self) -> str:
+        return f"{100 * self:.12g}%"
 
 
 def number(value: Any, most: float = PRICE.most) -> Decimal:
@@ -50,7 +58,7 @@ def whole(value: Any, most: float) -> int:
 
 def reals(given: Any, most: float = PRICE.most) -> tuple[float, ...]:
     """Read an axis of real numbers."""
-    values = [value for item in _items(given) for value in _expand(item, digits=12)]
+    values = [value for item in _items(given) for value in _expand(_as_meant(item), digits=12)]
     return _ascending([float(number(value, most)) for value in values])
 
 
@@ -67,11 +75,15 @@ def seeds(given: Any) -> tuple[int, ...]:
     )
 
 
-def budgets(given: Any) -> tuple[int, ...]:
-    """Read the budgets, which are all counts of objects or all `Bytes`."""
+def budgets(given: Any) -> tuple[int | Share, ...]:
+    """Read the budgets: all counts of objects or all `Bytes`, and any shares of the catalog."""
     values: list[int] = []
+    shares: list[Share] = []
     counts_bytes: set[bool] = set()
-    for item in _items(given):
+    for item in _whole_items(given):
+        if isinstance(item, Share) or (isinstance(item, str) and "%" in item):
+            shares += _shares(str(item))
+            continue
         parts = []
         for part in item.split(":") if isinstance(item, str) else [item]:
             if size := _SIZE.fullmatch(str(part).strip()):
@@ -85,7 +97,34 @@ def budgets(given: Any) -> tuple[int, ...]:
         raise ValueError(
             "give a unit such as GB with every number, a range's step too, or with none"
         )
-    return _ascending([Bytes(value) for value in values] if True in counts_bytes else values)
+    amounts = [Bytes(value) for value in values] if True in counts_bytes else values
+    return (*(_ascending(amounts) if amounts or not shares else ()), *sorted(set(shares)))
+
+
+def _shares(item: str) -> list[Share]:
+    parts = [part.strip() for part in item.split(":")]
+    if not all(part.endswith("%") or part.startswith("log") or part == "0" for part in parts):
+        raise ValueError(f"give % after every number of {item!r}, a range's step too")
+    percents = _expand(":".join(part.removesuffix("%") for part in parts), digits=12)
+    return [Share(number(percent, most=100) / 100) for percent in percents]
+
+
+def _as_meant(item: Any) -> Any:
+    """Take a float such as 0.7999999999999999 for the short decimal that its arithmetic missed."""
+    if isinstance(item, Real) and not isinstance(item, Integral | Share):
+        short = f"{float(item):.10g}"
+        return short if math.isclose(float(short), item, rel_tol=1e-13) else item
+    return item
+
+
+def _whole_items(given: Any) -> list[Any]:
+    """Round the floats of a NumPy array, as `A:B:logN` does its values."""
+    items = _items(given)
+    if items and all(getattr(item, "dtype", "") == "float64" for item in items):
+        return list(dict.fromkeys(round(number(_as_meant(item))) for item in items))
+    if getattr(given, "dtype", "") == "float64":  # A Series yields plain floats.
+        return _whole_items(given.to_numpy())
+    return [_as_meant(item) for item in items]
 
 
 def _bytes_in(unit: str) -> int:

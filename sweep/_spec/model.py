@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, PlainValidator, ValidationError
 
 from ...storage import InputError
+from ...storage._files import local_path
 from ...storage._limits import ALPHA, HIT_VALUES, OBJECTS
 from ...storage._readers import TableOptions
 from . import axes, prices
@@ -16,7 +17,7 @@ from .prices import Link
 
 
 class Files(tuple[str, ...]):
-    """A catalog that is given by paths or globs, not by its values."""
+    """A catalog that is given by paths or globs, not by its values. `-` is standard input."""
 
 
 def chosen_options(table: TableOptions) -> dict[str, Any]:
@@ -43,8 +44,7 @@ def _catalog(given: Any) -> Any:
     if isinstance(paths, list | tuple) and all(isinstance(p, str | os.PathLike) for p in paths):
         if not paths or "" in paths:
             raise ValueError("no file is named")
-        # Here, so that the cube records the file that is read. Path raises on an unknown `~name`.
-        return Files(os.path.expanduser(os.fsdecode(path)) for path in paths)  # noqa: PTH111
+        return Files(map(local_path, paths))
     if given is not None and not isinstance(given, Iterable):
         raise ValueError(f"expected a path, a DataFrame or an array, not {given!r}")
     return given
@@ -63,7 +63,8 @@ class Spec(BaseModel):
     alpha
         The Zipf exponents, from 0 to 20.
     c_tot
-        The budgets: numbers of objects, or sizes such as ``"500GB"`` for a catalog with sizes.
+        The budgets: numbers of objects, sizes such as ``"500GB"`` for a catalog with sizes, or
+        shares of the catalog such as ``"1%"``. The floats of a NumPy array are rounded.
     seeds
         A count of seeds from 0, or a list or range of them.
     objects
@@ -95,7 +96,11 @@ class Spec(BaseModel):
         0.8,
         1.2,
     )
-    c_tot: Annotated[tuple[int, ...], PlainValidator(axes.budgets)] = (100, 1_000, 10_000)
+    c_tot: Annotated[tuple[int | axes.Share, ...], PlainValidator(axes.budgets)] = (
+        100,
+        1_000,
+        10_000,
+    )
     seeds: Annotated[tuple[int, ...], PlainValidator(axes.seeds)] = axes.seeds(40)
     objects: Annotated[int, PlainValidator(_count)] = 10**7
     links: Annotated[tuple[Link, ...], PlainValidator(prices.links)] = Field(

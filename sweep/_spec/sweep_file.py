@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from ...cluster import Settings
 from ...storage import InputError
+from ...storage._files import local_path
 from ...storage._limits import SWEEP_FILE_BYTES
 from ...storage._readers import TableOptions, read_text
 from .messages import first_fault, keys_of, unknown_key
@@ -32,15 +33,21 @@ def read_sweep(file: Path | None, flags: Mapping[str, Any]) -> tuple[Spec, Path,
     for section in _SECTIONS:
         given[section] = in_file.get(section, {}) | flags.get(section, {})
     out, settings = given.pop("out", DEFAULT_OUT), cluster_settings(given.pop("cluster"))
-    return Spec(**given), Path(out), settings
+    return Spec(**given), Path(local_path(out)), settings
 
 
 def cluster_settings(given: Mapping[str, Any]) -> Settings:
     """Check a `[cluster]` table."""
+    paths = [*_CLUSTER_PATHS, *(["target"] if _names_a_file(given.get("target")) else [])]
+    local = {key: local_path(given[key]) for key in paths if given.get(key) is not None}
     try:
-        return Settings(**given)
+        return Settings(**{**given, **local})
     except ValidationError as error:
         raise InputError(f"cluster {first_fault(error, Settings)}") from None
+
+
+def _names_a_file(target: Any) -> bool:
+    return str(target).endswith(".json") or str(target).startswith("file:")
 
 
 def _read(file: Path) -> dict[str, Any]:
@@ -94,14 +101,18 @@ def _anchored(top: dict[str, Any], folder: Path) -> dict[str, Any]:
     def anchor(key: str, path: Any) -> str:
         if not isinstance(path, str) or not path:
             raise ValueError(f"{key} should be a path in quotes, not {path!r}")
-        return str(Path(path).expanduser() if path.startswith("~/") else folder / path)
+        return path if (key, path) == ("catalog", "-") else str(folder / local_path(path))
 
     cluster = top.get("cluster", {})
     if "catalog" in top:
         paths = top["catalog"] if isinstance(top["catalog"], list) else [top["catalog"]]
         top["catalog"] = [anchor("catalog", path) for path in paths]
-    if str(cluster.get("target")).endswith(".json"):
+    if _names_a_file(cluster.get("target")):
         cluster["target"] = anchor("target", cluster["target"])
-    for table, keys in ((top, ("out",)), (cluster, _CLUSTER_PATHS)):
+    for table, keys in (
+        (top, ("out",)),
+        (top.get("table", {}), ("link_map",)),
+        (cluster, _CLUSTER_PATHS),
+    ):
         table |= {key: anchor(key, table[key]) for key in keys if key in table}
     return top

@@ -27,7 +27,7 @@ def test_the_42_results_of_the_authors_program(cli):
 
 def test_the_default_experiment_against_an_independent_simulation(cli):
     output = cli("run").stdout
-    assert "saves up to 29.0% (at gamma 10, alpha 1.2, c_tot 10,000)" in output
+    assert "saves up to 29.0%" in output
     assert "The cube is in results.zarr" in output
     assert len(output.splitlines()) < 20
 

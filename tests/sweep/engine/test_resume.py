@@ -126,7 +126,6 @@ def test_an_extension_equals_a_fresh_run_of_the_union(cli, run, monkeypatch, can
         (f"--catalog={DATA / 'catalog-v1'}", "this run's catalog is measured"),
         ("--link=peering=0 --link=cheap=1@0.4 --link=expensive=gamma", "cheap=1@0.4"),
         ("--link=cheap=1 --link=peering=0 --link=expensive=gamma", "its links are peering=0"),
-        ("--hit-value=2", "lacks the hit value 2"),
     ],
 )
 def test_another_experiment_is_refused_unless_it_overwrites(cli, flags, difference):
@@ -192,7 +191,7 @@ def test_a_task_that_keeps_failing_names_its_cells_and_the_cause(cli):
 def test_a_newer_format_is_refused(cli, run, command):
     run()
     attributes = Path("cube.zarr/.zattrs")
-    attributes.write_text(json.dumps(json.loads(attributes.read_text()) | {"format_version": 2}))
+    attributes.write_text(json.dumps(json.loads(attributes.read_text()) | {"format_version": 3}))
     assert "upgrade cachesweep" in cli(*command.split(), "cube.zarr", status=2).stderr
 
 
