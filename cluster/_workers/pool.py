@@ -5,23 +5,25 @@ import concurrent.futures
 import contextlib
 import os
 import queue
-import time
-import uuid
 from collections.abc import Callable, Coroutine
 from typing import Any, Protocol, TypeVar
 
 from distributed import Client, KilledWorker
 
-from .admission import admission_check, guarded, seal
+from .admission import admission_check, guard, pack
+from .courier import Courier
 from .errors import ClusterError, TaskError, one_line
+from .patience import Stopwatch
 from .roster import POLL_SECONDS, Roster
 
 T = TypeVar("T")
 
 _TASKS_PER_THREAD = 3
+_ROUNDS_AHEAD = 3  # to fetch a result, to send the next task, and one to spare
 # Jobs expire in waves. The pause lets a wave pass, so that it costs a task one attempt at most.
 _PAUSES_BEFORE_RETRY = (1.0, 3.0)
 _QUIET_SECONDS = 60.0
+_ESTIMATE_MARGIN = 3
 
 
 class Watchdog(Protocol):
@@ -42,17 +44,19 @@ class Pool:
         self._notify = notify
         self._watchdog = watchdog
         self._roster = Roster(client, notify)
+        self._courier = Courier(client)
         self._paths: tuple[str, ...] = ()
         self._coroutines: set[concurrent.futures.Future[Any]] = set()
         self._ended: queue.SimpleQueue[concurrent.futures.Future[Any]] = queue.SimpleQueue()
-        self._in_flight = 0
+        self._in_flight: dict[concurrent.futures.Future[Any], float] = {}  # estimated seconds
         self._last_attempt = asyncio.Lock()
-        self._quiet_since = time.monotonic()
+        self._silence = Stopwatch()
 
     def open(self) -> None:
         """Check the workers that are there, and begin to follow their comings and goings."""
         self._vet()
-        self._start(self._roster.follow()).add_done_callback(self._ended.put)
+        for service in self._roster.follow(), self._courier.go_round():
+            self._start(service).add_done_callback(self._ended.put)
 
     def close(self) -> None:
         """Withdraw all tasks, without waiting for those that are running."""
@@ -62,23 +66,29 @@ class Pool:
     @property
     def has_room(self) -> bool:
         """Whether another task would help to keep the workers busy."""
-        return self._in_flight < _TASKS_PER_THREAD * max(self._roster.threads, 1)
+        for_threads = _TASKS_PER_THREAD * max(self._roster.threads, 1)
+        return len(self._in_flight) < for_threads + _ROUNDS_AHEAD * self._courier.pace
 
     @property
     def busy(self) -> bool:
         """Whether any submitted task has yet to be collected."""
-        return self._in_flight > 0
+        return bool(self._in_flight)
 
     def require_path(self, path: str | os.PathLike[str]) -> None:
         """Refuse every worker, present or future, that cannot see ``path``."""
         self._paths += (os.fspath(path),)
         self._vet()
 
-    def submit(self, tag: Any, function: Callable[..., Any], *args: Any) -> None:
-        """Have ``function(*args)`` run, perhaps more than once. ``str(tag)`` names the work."""
-        task = self._see_through(tag, function.__name__, seal(function, args))
-        self._start(task).add_done_callback(self._ended.put)
-        self._in_flight += 1
+    def submit(
+        self, tag: Any, function: Callable[..., Any], *args: Any, seconds: float = 0
+    ) -> None:
+        """Have ``function(*args)`` run, perhaps more than once. ``str(tag)`` names the work.
+
+        ``seconds`` is a rough estimate of its time: a silence that it explains is not reported.
+        """
+        task = self._start(self._see_through(tag, function.__name__, pack(function, args)))
+        self._in_flight[task] = seconds
+        task.add_done_callback(self._ended.put)
 
     def collect(self) -> list[tuple[Any, Any]]:
         """The tags and results of finished tasks; none, if half a second passes without one.
@@ -93,27 +103,33 @@ class Pool:
         self._watchdog(has_workers=self._roster.threads > 0)
         results = []
         with contextlib.suppress(queue.Empty):
-            results.append(self._ended.get(timeout=POLL_SECONDS).result())
+            results.append(self._take(self._ended.get(timeout=POLL_SECONDS)))
             while (ended := self._ended.get_nowait()).exception() is None:
-                results.append(ended.result())
+                results.append(self._take(ended))
             self._ended.put(ended)  # finished work first; the next call raises
-        self._in_flight -= len(results)
         self._report_silence(bool(results))
         return results
 
+    def _take(self, ended: concurrent.futures.Future[T]) -> T:
+        self._in_flight.pop(ended, None)
+        return ended.result()
+
     def _report_silence(self, progressed: bool) -> None:
-        now = time.monotonic()
         if progressed or not self.busy or not self._roster.threads:
-            self._quiet_since = now
-        elif now - self._quiet_since > _QUIET_SECONDS:
-            self._quiet_since = now
+            self._silence = Stopwatch()
+            return
+        silence = self._silence.read()
+        if silence > max(_QUIET_SECONDS, _ESTIMATE_MARGIN * max(self._in_flight.values())):
+            self._silence = Stopwatch()
             self._notify(
-                f"No task has finished in the last {_QUIET_SECONDS:.0f} s: "
+                f"No task has finished in the last {silence:.0f} s: "
                 "the workers may be busy with other work, suspended or short of memory"
             )
 
     def _vet(self) -> None:
-        self._start(self._roster.vet(admission_check(self._paths))).result()
+        check = admission_check(self._paths)
+        self._guarded = guard(check)
+        self._start(self._roster.vet(check)).result()
 
     def _start(self, coroutine: Coroutine[Any, Any, T]) -> concurrent.futures.Future[T]:
         loop: Any = self._client.loop
@@ -140,7 +156,7 @@ class Pool:
         """Run the call on a worker that passes the check; refusals do not count as failures."""
         while True:
             workers = self._roster.eligible()
-            if workers == []:
+            if workers == ():
                 await asyncio.sleep(POLL_SECONDS)
             elif outcome := await self._run_on(workers, name, call):
                 refusal, result = outcome
@@ -148,12 +164,9 @@ class Pool:
                     return result
                 self._roster.refuse(*refusal)
 
-    async def _run_on(self, workers: list[str] | None, name: str, call: bytes) -> Any:
+    async def _run_on(self, workers: tuple[str, ...] | None, name: str, call: bytes) -> Any:
         """The outcome of the guarded call; None if all of ``workers`` left before it ended."""
-        self._roster.require_scheduler()
-        run = guarded(admission_check(self._paths))
-        future = self._client.submit(run, call, key=f"{name}-{uuid.uuid4().hex}", workers=workers)
-        outcome = asyncio.ensure_future(future)
+        outcome = self._courier.carry(name, self._guarded(call), workers)
         try:
             while not outcome.done():
                 if workers and not self._roster.has_any(workers):
@@ -162,14 +175,11 @@ class Pool:
             return outcome.result()
         except KilledWorker as error:
             raise _AttemptFailed("its worker died each time (out of memory?)") from error
-        except (Exception, asyncio.CancelledError) as error:
-            if not outcome.done():
-                raise  # the pool is closing
-            self._roster.require_scheduler()
+        except Exception as error:
+            await self._roster.require_scheduler()
             raise _AttemptFailed(one_line(error)) from error
         finally:
             outcome.cancel()
-            future.release()
 
 
 class _AttemptFailed(ClusterError):

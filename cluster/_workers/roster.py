@@ -12,6 +12,7 @@ from .errors import ClusterError, one_line
 POLL_SECONDS = 0.5
 ANSWER_SECONDS = 10.0
 _UNANSWERED_POLLS = 6
+_RECONNECTION_POLLS = 10
 
 
 class Roster:
@@ -25,11 +26,11 @@ class Roster:
         self._refused: dict[str, str] = {}
         self.threads = 0
 
-    def eligible(self) -> list[str] | None:
+    def eligible(self) -> tuple[str, ...] | None:
         """The addresses to which a task must be confined; None while any worker will do."""
-        return list(self._connected.keys() - self._refused.keys()) if self._refused else None
+        return tuple(sorted(self._connected.keys() - self._refused)) if self._refused else None
 
-    def has_any(self, addresses: list[str]) -> bool:
+    def has_any(self, addresses: tuple[str, ...]) -> bool:
         return any(address in self._connected for address in addresses)
 
     async def refresh(self) -> None:
@@ -38,7 +39,7 @@ class Roster:
         for unanswered in range(_UNANSWERED_POLLS):
             if unanswered == 1:
                 self._notify(f"The scheduler at {self._address} is not answering; waiting for it")
-            self.require_scheduler()
+            await self.require_scheduler()
             try:
                 async with asyncio.timeout(ANSWER_SECONDS):
                     self._connected = await self._client.nthreads()
@@ -78,7 +79,11 @@ class Roster:
             self._recount()
             self._notify(f"Refused worker {address}: {objection}")
 
-    def require_scheduler(self) -> None:
+    async def require_scheduler(self) -> None:
+        """A scheduler hangs up on a sleeping laptop, whose client then connects again."""
+        for _ in range(_RECONNECTION_POLLS):
+            if self._client.status == "connecting":
+                await asyncio.sleep(POLL_SECONDS)
         if self._client.status != "running":
             raise ClusterError(f"lost the connection to the scheduler at {self._address}")
 

@@ -1,9 +1,53 @@
-"""The version that this process has loaded.
+"""The release and the code that this process has loaded.
 
-It is read once, at import: a long-lived worker goes on running the old code after an upgrade of
-the files beneath it, and must go on reporting the old version.
+Both are read at import: a long-lived worker goes on running the old code after an upgrade of the
+files beneath it, and must go on reporting the old code.
 """
 
+import functools
+import hashlib
+import sys
 from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
 
 VERSION = version("cachesweep")
+
+_PACKAGES = [f"cachesweep.{name}" for name in ("cluster", "solver", "storage", "sweep")]
+
+
+def _source_files() -> dict[str, Path]:
+    """The file of every module, where this process finds it. Imports none of them."""
+    files = {}
+    for spec in filter(None, map(find_spec, _PACKAGES)):
+        for folder in spec.submodule_search_locations or ():
+            for file in Path(folder).rglob("[!.]*.py"):
+                name = ".".join([spec.name, *file.relative_to(folder).with_suffix("").parts])
+                files[name.removesuffix(".__init__")] = file
+    return files
+
+
+def _hash(file: Path) -> str | None:
+    try:
+        return hashlib.sha256(file.read_bytes()).hexdigest()
+    except OSError:
+        return None
+
+
+_FILES = _source_files()
+_AT_IMPORT = {name: _hash(file) for name, file in _FILES.items()}
+_loaded = {name: _AT_IMPORT[name] for name in _FILES if name in sys.modules}
+
+
+def code_digest() -> str:
+    """Name the source of all of cachesweep, whatever its path and its version number.
+
+    Most modules load on first use, perhaps after an edit, so each is read again once it has loaded.
+    """
+    return _digest(tuple(filter(sys.modules.__contains__, _FILES)))
+
+
+@functools.lru_cache(maxsize=1)
+def _digest(loaded: tuple[str, ...]) -> str:
+    _loaded.update({name: _hash(_FILES[name]) for name in loaded if name not in _loaded})
+    return hashlib.sha256(repr(sorted((_AT_IMPORT | _loaded).items())).encode()).hexdigest()[:12]

@@ -67,3 +67,17 @@ def test_a_long_silence_is_reported(pool, notices, monkeypatch):
     pool.submit("slow", tasks.whereabouts, 1.2)
     assert drain(pool)["slow"][0] == os.getpid()
     assert notices.matching("No task has finished")
+
+
+def test_a_silence_that_an_estimate_explains_is_not_reported(pool, notices, monkeypatch):
+    monkeypatch.setattr("cachesweep.cluster._workers.pool._QUIET_SECONDS", 0)
+    pool.submit("slow", tasks.square, 3, 0.7, seconds=30)
+    assert drain(pool) == {"slow": 9}
+    assert notices == []
+
+
+def test_a_failure_does_not_spoil_the_results_that_travel_with_it(pool, tmp_path):
+    for number in range(20):
+        pool.submit(number, tasks.fail, number % 2, tmp_path / str(number))
+    assert drain(pool) == dict.fromkeys(range(20), "recovered")
+    assert [(tmp_path / str(number)).read_text() for number in range(20)] == ["x", "xx"] * 10
