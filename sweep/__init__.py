@@ -2,4 +2,6 @@
 
 import lazy_loader
 
+from .. import storage as _storage  # noqa: F401 - it refuses an unfit system
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -119,3 +119,20 @@ def test_a_full_disk(workdir, run, room):
         left = storage.open_cube("cube.zarr")
         assert left.where(left["done"]).equals(clean.where(left["done"]))
     assert_same_bits(run(seeds=100), clean)
+
+
+@pytest.mark.parametrize(
+    ("start", "is_command"),
+    [
+        (f"runpy.run_path({str(CACHESWEEP)!r}, run_name='__main__')", True),
+        ("import cachesweep.sweep", False),
+    ],
+)
+def test_windows_is_pointed_to_wsl(start, is_command):
+    windows = "import lazy_loader, pathlib, runpy, sys; sys.platform = 'win32'"
+    code = f"{windows}; sys.modules['fcntl'] = None; {start}"
+    done = subprocess.run([sys.executable, "-c", code], text=True, **PIPES)
+    assert done.returncode == 1
+    assert done.stderr.count("Install it in WSL") == 1
+    assert "WSL" in done.stderr.splitlines()[-1]
+    assert ("Traceback" not in done.stderr) == is_command
