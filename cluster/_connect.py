@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 import dask.config
 from distributed import Client
+from distributed.deploy.cluster import Cluster
 
 from ._workers import Patience, Pool, Settings, SettingsError, Watchdog
 
@@ -43,15 +44,21 @@ def connect(settings: Settings, notify: Callable[[str], None]) -> Iterator[Pool]
         yield pool
 
 
-def attach(
-    client: Client, notify: Callable[[str], None]
-) -> contextlib.AbstractContextManager[Pool]:
-    """A pool on a user's client, which is left open and as it was found."""
-    if client.status != "running":
-        raise SettingsError(f"the Dask client is {client.status}, not running")
+@contextlib.contextmanager
+def attach(client: Client | Cluster, notify: Callable[[str], None]) -> Iterator[Pool]:
+    """A pool on a user's client or cluster object, which is left open and as it was found."""
+    if not isinstance(client, Client | Cluster):
+        raise SettingsError(f"client must be a Dask client or cluster, not {type(client).__name__}")
+    kind = "client" if isinstance(client, Client) else "cluster"
+    if (status := getattr(client.status, "name", client.status)) != "running":
+        raise SettingsError(f"the Dask {kind} is {status}, not running")
     if client.asynchronous:
-        raise SettingsError("the Dask client is asynchronous; a blocking one is needed")
-    return _pool(client, notify, Patience(notify))
+        raise SettingsError(f"the Dask {kind} is asynchronous; a blocking one is needed")
+    with contextlib.ExitStack() as stack:
+        if not isinstance(client, Client):
+            client = Client(client, set_as_default=False)
+            stack.callback(client.close)
+        yield stack.enter_context(_pool(client, notify, Patience(notify)))
 
 
 @contextlib.contextmanager

@@ -3,15 +3,18 @@
 import asyncio
 import contextlib
 import logging
+import os
 import signal
 from collections.abc import Callable, Iterator
 from multiprocessing import resource_tracker
 from typing import Any
+from unittest import mock
 
 import dask.config
 from distributed import Client, Nanny, Security, Worker
 from distributed.comm import inproc
 
+from ._main_guard import require_main_guard
 from ._workers import (
     LOOPBACK,
     PRIVATE_HTTP,
@@ -21,6 +24,7 @@ from ._workers import (
     Watchdog,
     close_promptly,
     interrupts_deferred,
+    new_credentials,
     one_line,
     own_scheduler,
 )
@@ -29,9 +33,7 @@ _CONFIG = {
     "distributed.worker.http.routes": [],
     # The sampling profiler takes the GIL a hundred times a second, for nobody to look at.
     "distributed.worker.profile.enabled": False,
-    # Each node's timers would wake it sixty times a second, on cores that the kernels need.
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.worker.lifetime.duration": None,  # meant for batch jobs; nothing replaces these
     "distributed.worker.memory.monitor-interval": "500ms",
     # Workers keep no results, so there is nothing to spill, and a paused one would never resume.
     "distributed.worker.memory.target": False,
@@ -54,7 +56,8 @@ def local_cluster(
 def _threads(settings: Settings, notify: Callable[[str], None]) -> Iterator[Client]:
     # In-process addresses only carry an IP as a label. Left alone, Dask finds one by opening a
     # socket towards a public DNS server, and warns on a machine that has no route there.
-    inproc.global_manager._ip = inproc.global_manager._ip or LOOPBACK
+    with mock.patch.object(inproc, "get_ip", return_value=LOOPBACK, create=True):
+        inproc.new_address()  # Dask remembers the first answer
     security = Security(require_encryption=False)
 
     async def start() -> None:
@@ -79,7 +82,8 @@ def _threads(settings: Settings, notify: Callable[[str], None]) -> Iterator[Clie
 
 @contextlib.contextmanager
 def _processes(settings: Settings, notify: Callable[[str], None]) -> Iterator[Client]:
-    security = Security.temporary()  # other users of this machine can reach loopback too
+    require_main_guard()
+    security = new_credentials()  # other users of this machine can reach loopback too
     nannies: list[Nanny] = []
 
     async def start() -> None:
@@ -105,6 +109,7 @@ def _processes(settings: Settings, notify: Callable[[str], None]) -> Iterator[Cl
         await asyncio.gather(*map(_kill, nannies), return_exceptions=True)
 
     with contextlib.ExitStack() as stack:
+        stack.enter_context(_workers_environment())
         scheduler, client = stack.enter_context(
             own_scheduler(
                 settings.dashboard,
@@ -119,6 +124,23 @@ def _processes(settings: Settings, notify: Callable[[str], None]) -> Iterator[Cl
         stack.callback(close_promptly, client.loop, stop)
         _start_workers(client, start)
         yield client
+
+
+@contextlib.contextmanager
+def _workers_environment() -> Iterator[None]:
+    """A worker gets its variables by way of the driver's own, which are put back afterwards."""
+    set_by_dask = ["PYTHONHASHSEED", *dask.config.get("distributed.nanny.pre-spawn-environ", {})]
+    before = {name: os.environ.get(name) for name in ["PYTHONSAFEPATH", *set_by_dask]}
+    # Until it is given the driver's path, a new process would import from the current folder.
+    os.environ["PYTHONSAFEPATH"] = "1"
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 def _start_workers(client: Client, start: Callable[[], Any]) -> None:

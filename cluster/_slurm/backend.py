@@ -9,11 +9,15 @@ from typing import Any
 from distributed import Client, Security
 from distributed.utils import get_ip_interface
 
-from .._workers import Settings, SettingsError, Watchdog, own_scheduler
+from .._workers import Settings, SettingsError, Watchdog, new_credentials, own_scheduler
 from . import commands as slurm
+from .configuration import configured
 from .janitor import cleaned_up
 from .jobs import Jobs
-from .script import RunFiles, configured, render
+from .request import Request
+from .script import RunFiles, fixed_options, render
+
+_UNFIT = {"BadConstraints", "PartitionConfig"}  # reasons to wait that may mean "for ever"
 
 
 @contextlib.contextmanager
@@ -23,25 +27,29 @@ def slurm_cluster(
     """Keep ``settings.workers`` jobs in the queue. Yields at once, before any of them runs."""
     slurm.require_commands()
     files = RunFiles.locate(settings, f"cachesweep-{secrets.token_hex(6)}")
-    security = Security.temporary()
-    count = settings.worker_count()
+    security = new_credentials()
+    count, queue = settings.worker_count(), slurm.Queue(files.name)
 
     def submit(worker: str, *options: str) -> str:
         script = render(settings, files, address, worker)
-        return slurm.submit(files.name, script, *_overrides(settings), *options)
+        arguments = [*Request(settings).arguments, *fixed_options(files, worker), *options]
+        return queue.submit(script, *arguments)
 
     with contextlib.ExitStack() as stack:
         scheduler, client = stack.enter_context(
             own_scheduler(settings.dashboard, notify, security, **_listening_options(settings))
         )
         address = "tls://" + (scheduler.contact_address or scheduler.address).rpartition("://")[2]
-        jobs = Jobs(files.name, count, submit, files.log, notify)
+        jobs = Jobs(queue, count, submit, files.log, notify)
         client.sync(_plug_in, scheduler, jobs)
         try:
-            submit("worker-0", "--test-only")
-            stack.enter_context(cleaned_up(files.name, files.folder, notify))
+            stack.enter_context(cleaned_up(queue, files.folder, files.log_folder, notify))
             _write_credentials(files, security)
             stack.enter_context(jobs)
+            # sbatch queues a job that fits no node. A trial refuses it, but also refuses a good
+            # job while the nodes are drained, so it is only asked for a second opinion.
+            if _is_unfit(queue):
+                submit("worker-0", "--test-only")
         except slurm.CommandError as error:
             raise SettingsError(f"SLURM rejects the job: {error}") from None
         notify(f"Submitting {count} SLURM job(s) named {files.name}; the scheduler is {address}")
@@ -52,14 +60,10 @@ async def _plug_in(scheduler: Any, jobs: Jobs) -> None:
     scheduler.add_plugin(jobs)
 
 
-def _overrides(settings: Settings) -> list[str]:
-    """Repeat the user's choices as options, lest ``SBATCH_*`` variables win over the script."""
-    chosen = {
-        "partition": settings.partition,
-        "account": settings.account,
-        "time": settings.walltime,
-    }
-    return [f"--{option}={value}" for option, value in chosen.items() if value]
+def _is_unfit(queue: slurm.Queue) -> bool:
+    with contextlib.suppress(slurm.CommandError):
+        return any(status.reason in _UNFIT for status in queue.statuses().values())
+    return False
 
 
 def _listening_options(settings: Settings) -> dict[str, Any]:

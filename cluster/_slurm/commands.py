@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from .._workers import ClusterError, SettingsError
@@ -19,8 +20,9 @@ _ENDED = {
     "PREEMPTED",
     "TIMEOUT",
 }
-# Users set these for their own work. They would hide our jobs, or override our directives.
-_MEDDLING_VARIABLES = ("SQUEUE_", "SCANCEL_", "SBATCH_OUTPUT", "SBATCH_ERROR", "SBATCH_WAIT")
+# Users set these for their own work. They would hide our jobs, multiply them, or wait for them.
+_MEDDLING_VARIABLES = ("SQUEUE_", "SCANCEL_", "SBATCH_ARRAY_INX", "SBATCH_WAIT")
+_LISTING = ("--noheader", "--all", "--states=all", "--format=%i|%T|%r")
 
 
 class CommandError(ClusterError):
@@ -42,25 +44,49 @@ def require_commands() -> None:
             raise SettingsError(f"{command} is not on the PATH: is this a SLURM login node?")
 
 
-def submit(name: str, script: str, *options: str) -> str:
-    """Submit a job, and return its id."""
-    output = _call("sbatch", "--parsable", f"--job-name={name}", *options, stdin=script)
-    return output.strip().rpartition("\n")[2].partition(";")[0]
+class Queue:
+    """The jobs of one name, on whichever of a site's clusters sbatch has put them.
+
+    ``on_cluster`` is told of each cluster other than the local one, when its first job goes there.
+    """
+
+    def __init__(self, name: str, clusters: Iterable[str] = ()) -> None:
+        self.name = name
+        self.on_cluster: Callable[[str], object] = lambda cluster: None
+        self._clusters = list(clusters)
+
+    def submit(self, script: str, *options: str) -> str:
+        """Submit a job, and return its id, with its cluster if SLURM names one."""
+        output = _call("sbatch", *options, "--parsable", f"--job-name={self.name}", stdin=script)
+        number, _, cluster = output.strip().rpartition("\n")[2].partition(";")
+        if cluster and cluster not in self._clusters:
+            self._clusters.append(cluster)
+            self.on_cluster(cluster)
+        return _job_id(number, cluster)
+
+    def statuses(self) -> dict[str, JobStatus]:
+        """The jobs by id, with those that ended so lately that SLURM still knows them."""
+        found = {}
+        for cluster in self._clusters or [""]:
+            output = _call("squeue", *self._ours(cluster), *_LISTING)
+            rows = (line.split("|", 2) for line in output.splitlines() if line.count("|") >= 2)
+            found |= {_job_id(number, cluster): JobStatus(*status) for number, *status in rows}
+        return found
+
+    def cancel(self) -> None:
+        for command in self.cancel_commands():
+            _call(*command)
+
+    def cancel_commands(self) -> list[list[str]]:
+        return [["scancel", *self._ours(cluster)] for cluster in self._clusters or [""]]
+
+    def _ours(self, cluster: str) -> list[str]:
+        where = [f"--clusters={cluster}"] if cluster else []
+        return [f"--user={os.getuid()}", f"--name={self.name}", *where]
 
 
-def statuses(name: str) -> dict[str, JobStatus]:
-    """The jobs of this name by id, with those that ended in the last few minutes."""
-    output = _call("squeue", *_ours(name), "-h", "--all", "--states=all", "--format=%i|%T|%r")
-    rows = (line.split("|", 2) for line in output.splitlines() if line.count("|") >= 2)
-    return {job_id: JobStatus(state, reason) for job_id, state, reason in rows}
-
-
-def cancel(name: str) -> None:
-    _call("scancel", *_ours(name))
-
-
-def _ours(name: str) -> tuple[str, str]:
-    return f"--user={os.getuid()}", f"--name={name}"
+def _job_id(number: str, cluster: str) -> str:
+    return f"{number} on {cluster}" if cluster else number
 
 
 def _call(*command: str, stdin: str = "") -> str:

@@ -1,10 +1,12 @@
 """Cancels a run's SLURM jobs and removes its credentials, even if the driver is killed outright.
 
-Run as a program, this module waits for the end of its standard input, which the kernel closes
-when the driver dies, and then cleans up in the driver's place.
+Run as a program, this module reads the names of the clusters that have jobs from its standard
+input. The kernel closes that when the driver dies, and it then cleans up in the driver's place.
 """
 
 import contextlib
+import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -18,39 +20,57 @@ _DRAIN_SECONDS = 5.0
 
 
 @contextlib.contextmanager
-def cleaned_up(name: str, folder: Path, notify: Callable[[str], None]) -> Iterator[None]:
-    """Let neither the jobs of this name nor ``folder`` outlive the block, or this process."""
+def cleaned_up(
+    queue: slurm.Queue, folder: Path, log_folder: Path, notify: Callable[[str], None]
+) -> Iterator[None]:
+    """Let neither the jobs nor ``folder`` outlive the block, or this process.
+
+    If the block fails, the jobs' logs stay, wherever they are.
+    """
     janitor = subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, name, folder],
+        [sys.executable, "-P", "-m", __name__, queue.name, folder],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
+        text=True,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
         start_new_session=True,  # out of reach of Ctrl-C and of a closing terminal
     )
+    queue.on_cluster = lambda cluster: print(cluster, file=janitor.stdin, flush=True)
+    has_logs_to_keep = False
     try:
         yield
+    except Exception:
+        has_logs_to_keep = any(log_folder.glob(f"{queue.name}-*.log"))
+        raise
     finally:
         with janitor:  # which takes over, should a second Ctrl-C cut this short
             try:
-                _clean_up(name, folder)
+                _clean_up(queue, folder, keep_logs=has_logs_to_keep and log_folder == folder)
             except slurm.CommandError as error:
-                notify(f"Jobs may be left ({error}); end them with: scancel --name={name}")
+                by_hand = "; ".join(map(shlex.join, queue.cancel_commands()))
+                notify(f"Jobs may be left ({error}); end them with: {by_hand}")
             janitor.kill()
+        if has_logs_to_keep:
+            notify(f"The jobs' logs are kept in {log_folder}")
 
 
-def _clean_up(name: str, folder: Path) -> None:
+def _clean_up(queue: slurm.Queue, folder: Path, *, keep_logs: bool = False) -> None:
     try:
-        slurm.cancel(name)
+        queue.cancel()
         deadline, pause = time.monotonic() + _DRAIN_SECONDS, 0.1
         while time.monotonic() < deadline and not all(
-            status.ended for status in slurm.statuses(name).values()
+            status.ended for status in queue.statuses().values()
         ):
             time.sleep(pause)
             pause *= 1.5
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        if keep_logs:
+            for credential in folder.glob("*.pem"):
+                credential.unlink()
+        else:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 if __name__ == "__main__":
-    sys.stdin.read()
-    _clean_up(sys.argv[1], Path(sys.argv[2]))
+    _clean_up(slurm.Queue(sys.argv[1], sys.stdin.read().split()), Path(sys.argv[2]))

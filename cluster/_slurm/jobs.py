@@ -6,7 +6,6 @@ that dies before it connects.
 
 import collections
 import itertools
-import os
 import threading
 import time
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from distributed import Scheduler, SchedulerPlugin
 
 from .._workers import ClusterError
 from . import commands as slurm
+from .job_log import log_excerpt
 
 _SHORTEST_POLL, _LONGEST_POLL = 0.5, 15.0  # seconds; quick after news, then easy on the controller
 _REMINDER_SECONDS = 300.0
@@ -27,8 +27,8 @@ _FALSE_STARTS = 3
 _FAILED_SUBMISSIONS = 10
 _TAKEN_AWAY = {"CANCELLED", "PREEMPTED", "NODE_FAIL", "BOOT_FAIL"}  # through no fault of the job
 _SUBMITTED = slurm.JobStatus("PENDING", "None")
-_FORGOTTEN = slurm.JobStatus("COMPLETED", "None")
-_LOG_LINES, _LOG_BYTES = 12, 4096
+_FORGOTTEN = slurm.JobStatus("unknown to SLURM", "None")  # soon after its end, by `MinJobAge`
+SUSPENDED_SECONDS = 30.0
 
 
 @dataclass
@@ -39,6 +39,8 @@ class _Job:
     submitted: float = field(default_factory=time.monotonic)
     # The last time at which it had a worker, or an excuse for having none.
     excused_until: float = field(default_factory=time.monotonic)
+    # Whether it may have started while the driver was suspended, and found nobody to connect to.
+    was_neglected: bool = False
 
 
 class Jobs(SchedulerPlugin):
@@ -46,8 +48,8 @@ class Jobs(SchedulerPlugin):
 
     Parameters
     ----------
-    name
-        The name of all these jobs, and of no others.
+    queue
+        All these jobs, and no others.
     count
         How many to keep in the queue.
     submit, log
@@ -56,13 +58,13 @@ class Jobs(SchedulerPlugin):
 
     def __init__(
         self,
-        name: str,
+        queue: slurm.Queue,
         count: int,
         submit: Callable[[str], str],
         log: Callable[[str], Path],
         notify: Callable[[str], None],
     ) -> None:
-        self._name = name
+        self._queue = queue
         self._count = count
         self._submit = submit
         self._log = log
@@ -72,6 +74,7 @@ class Jobs(SchedulerPlugin):
         self._connected: dict[str, str] = {}  # address: name
         self._ever_connected: set[str] = set()
         self._false_starts: list[str] = []  # since a working job last came or went
+        self._vanished = 0  # jobs that left no trace, since a worker last connected
         self._command_failures = 0
         self._waiting_notice = ("", 0.0)
         self._failure: Exception | None = None
@@ -97,7 +100,7 @@ class Jobs(SchedulerPlugin):
         name = self._connected[worker] = str(scheduler.workers[worker].name)
         if name not in self._ever_connected:
             self._ever_connected.add(name)
-            self._false_starts = []
+            self._false_starts, self._vanished = [], 0
 
     def remove_worker(self, scheduler: Scheduler, worker: str, **kwargs: object) -> None:
         self._connected.pop(worker, None)
@@ -107,18 +110,22 @@ class Jobs(SchedulerPlugin):
         pause = _SHORTEST_POLL
         try:
             while not self._stopping:
+                began = time.time()  # the wall clock alone runs on while a machine sleeps
                 self._poll()
                 if self._news.wait(pause):
                     self._news.clear()
                     pause = _SHORTEST_POLL
                 else:
                     pause = min(1.3 * pause, _LONGEST_POLL)
+                if time.time() - began > pause + SUSPENDED_SECONDS:
+                    for job in self._jobs:
+                        job.was_neglected = True
         except Exception as error:
             self._failure = error
 
     def _poll(self) -> None:
         try:
-            self._review(slurm.statuses(self._name))
+            self._review(self._queue.statuses())
             self._top_up()
         except slurm.CommandError as error:
             self._command_failures += 1
@@ -132,7 +139,7 @@ class Jobs(SchedulerPlugin):
     def _review(self, statuses: dict[str, slurm.JobStatus]) -> None:
         for job in list(self._jobs):
             job.status = statuses.get(job.id, _FORGOTTEN)
-            if job.status.ended:
+            if job.status.ended or job.status is _FORGOTTEN:
                 self._jobs.remove(job)
                 self._record_end(job)
             else:
@@ -143,15 +150,22 @@ class Jobs(SchedulerPlugin):
         ended = f"SLURM job {job.id} ended ({job.status.state})"
         if worked := job.worker in self._ever_connected:
             self._false_starts = []
-        if worked or job.status.state in _TAKEN_AWAY:
+        if worked or self._is_blameless(job):
             self._notify(f"{ended}; replacing it")
             self._news.set()
             return
         ended += " before its worker connected"
-        log = self._log_tail(job)
-        self._false_starts.append("\n    ".join([f"{ended}. The end of its log:", *log]))
+        log = log_excerpt(self._log(job.worker))
+        self._false_starts.append("\n    ".join([f"{ended}. From its log:", *log]))
         if self._any_running() or self._may_submit():
             self._notify(f"{ended}: {log[-1]}")
+
+    def _is_blameless(self, job: _Job) -> bool:
+        if job.status is _FORGOTTEN and not self._log(job.worker).exists():
+            # It was taken from the queue; unless this goes on, and the nodes cannot write logs.
+            self._vanished += 1
+            return self._vanished <= _FALSE_STARTS * self._count
+        return job.status.state in _TAKEN_AWAY or job.was_neglected
 
     def _may_submit(self) -> bool:
         """A script that has worked before may have met a bad node; any other is just broken."""
@@ -195,15 +209,5 @@ class Jobs(SchedulerPlugin):
             job.excused_until = now + _REMINDER_SECONDS
             self._notify(
                 f"SLURM job {job.id} is running, but its worker is not connected: "
-                f"{self._log_tail(job)[-1]}"
+                f"{log_excerpt(self._log(job.worker))[-1]}"
             )
-
-    def _log_tail(self, job: _Job) -> list[str]:
-        path = self._log(job.worker)
-        try:
-            with path.open("rb") as log:
-                log.seek(max(0, log.seek(0, os.SEEK_END) - _LOG_BYTES))
-                lines = log.read().decode(errors="replace").strip().splitlines()
-        except OSError:
-            return [f"(no log: can the compute nodes write to {path.parent}?)"]
-        return lines[-_LOG_LINES:] or ["(its log is empty)"]

@@ -1,22 +1,22 @@
 """A SLURM worker's batch script: the settings on top of the user's jobqueue configuration."""
 
-import os
 import shlex
+import site
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 from unittest import mock
 
 import dask.config
 
 from .._workers import LOOPBACK, PRIVATE_HTTP, Settings, SettingsError, one_line
+from .configuration import OLDER_KEYS, configured, configured_lines, configured_path
+from .request import Request, directive_word
 
 # Importing dask-jobqueue would make Ctrl-C exit with status 0, and fail off the main thread.
 with mock.patch("signal.signal"):
     from dask_jobqueue.slurm import SLURMJob
 
-_DEFAULT_MEMORY = "2GiB"
 # Workers keep no results, so there is nothing to spill, and a paused one would never resume.
 _NEVER_PAUSE = [
     f"export DASK_DISTRIBUTED__WORKER__MEMORY__{action}=False"
@@ -24,24 +24,19 @@ _NEVER_PAUSE = [
 ]
 
 
-def configured(key: str) -> Any:
-    """A value of the user's ``jobqueue.slurm`` configuration, or None."""
-    return dask.config.get(f"jobqueue.slurm.{key}", None)
-
-
 @dataclass(frozen=True)
 class RunFiles:
     """What one run keeps on the file system that it shares with its jobs."""
 
     name: str  # of all its jobs
-    folder: Path  # private, and removed afterwards
+    folder: Path  # private
     log_folder: Path
 
     @classmethod
     def locate(cls, settings: Settings, name: str) -> "RunFiles":
-        shared = settings.shared_folder or _configured_path("shared-temp-directory") or Path.cwd()
+        shared = settings.shared_folder or configured_path("shared-temp-directory") or Path.cwd()
         folder = shared / f".{name}"
-        return cls(name, folder, settings.log_folder or _configured_path("log-directory") or folder)
+        return cls(name, folder, settings.log_folder or configured_path("log-directory") or folder)
 
     @property
     def certificate(self) -> Path:
@@ -61,66 +56,70 @@ def job_script(settings: Settings) -> str:
     return render(settings, files, "tls://HOST:PORT", "worker-1")
 
 
+def fixed_options(files: RunFiles, worker: str) -> list[str]:
+    """The options of sbatch on which the run relies, whatever else is asked for."""
+    log = _literal_file_name(files.log(worker))
+    return ["--no-requeue", f"--output={log}", f"--error={log}"]
+
+
 def render(settings: Settings, files: RunFiles, scheduler: str, worker: str) -> str:
     """The script of the job that runs the worker of this name."""
     # dask-jobqueue pastes its arguments into the script as they are, so all quoting is done here.
-    partition = _directive_word(settings.partition or configured("queue"))
-    account = _directive_word(settings.account or configured("account"))
+    request = Request(settings)
+    partition = settings.partition or configured("queue")
+    account = settings.account or configured("account")
     interface = settings.interface or configured("interface")
-    log = _directive_word(_literal_file_name(files.log(worker)))
+    python = configured("python") or shlex.quote(sys.executable)
     worker_args = [
         *("--tls-ca-file", files.certificate, "--tls-cert", files.certificate),
         *("--tls-key", files.key, "--no-dashboard", "--dashboard-address", PRIVATE_HTTP),
     ]
     if not interface and scheduler.startswith("tls://127."):
         worker_args += ["--host", LOOPBACK]  # the whole cluster is on one machine
+    their_args = configured_lines("worker-extra-args")
+    for flag, value in ("--nthreads", settings.threads), ("--memory-limit", settings.memory_limit):
+        if value and flag in " ".join(their_args):
+            worker_args += [flag, value]  # the last one counts
+    directives = [*request.directives, *map(directive_word, fixed_options(files, worker))]
+    prologue = [*configured_lines("job-script-prologue"), *settings.prologue]
+    skips = configured_lines("job-directives-skip") + ["--mem="] * request.has_memory_directive
+    # dask-jobqueue would create the first, and warn of the others, which are read already.
+    hidden = {f"jobqueue.slurm.{key}": None for key in ("log-directory", *OLDER_KEYS.values())}
     try:
-        with dask.config.set({"jobqueue.slurm.log-directory": None}):  # it would be created
+        with dask.config.set(hidden):
             job = SLURMJob(
                 scheduler=shlex.quote(scheduler),
                 name=worker,
                 job_name=files.name,
-                queue=partition,
-                account=account,
+                queue=partition and directive_word(partition),
+                account=account and directive_word(account),
                 walltime=settings.walltime,
                 cores=settings.worker_threads(),
+                job_cpu=settings.threads,
                 processes=1,
-                memory=settings.memory_limit or configured("memory") or _DEFAULT_MEMORY,
+                memory=request.worker_memory(),
+                job_mem=request.named.get("--mem"),
                 interface=interface and shlex.quote(interface),
                 protocol="tls",
-                python=configured("python") or shlex.quote(sys.executable),
-                job_extra_directives=[
-                    *(configured("job-extra-directives") or ()),
-                    *settings.directives,
-                    *("--no-requeue", f"--output={log}", f"--error={log}"),
-                ],
-                job_script_prologue=[
-                    *(configured("job-script-prologue") or ()),
-                    *settings.prologue,
-                    *_NEVER_PAUSE,
-                ],
-                worker_extra_args=[
-                    *(configured("worker-extra-args") or ()),
-                    *(shlex.quote(str(arg)) for arg in worker_args),
-                ],
+                python=f"{python} -P",  # which keeps the current folder off its path
+                job_directives_skip=skips,
+                job_extra_directives=directives,
+                job_script_prologue=[*prologue, *_driver_path(), *_NEVER_PAUSE],
+                worker_extra_args=[*their_args, *(shlex.quote(str(arg)) for arg in worker_args)],
             )
     except (TypeError, ValueError) as error:
         raise SettingsError(f"the jobqueue configuration is wrong: {one_line(error)}") from error
     return job.job_script()
 
 
-def _configured_path(key: str) -> Path | None:
-    text = configured(key)
-    return Path(os.path.expandvars(text)).expanduser().absolute() if text else None
-
-
-def _directive_word(value: object) -> str | None:
-    """Quote for an ``#SBATCH`` line: as for a shell, but a backslash escapes inside quotes too."""
-    if value is None:
-        return None
-    if not (text := str(value)).isprintable():
-        raise SettingsError(f"{text!r} has a control character, which #SBATCH lines cannot hold")
-    return shlex.quote(text.replace("\\", "\\\\"))
+def _driver_path() -> list[str]:
+    """Show the worker the driver's cachesweep, if that is a copy and not the installed one."""
+    package = Path(__file__).parents[2]
+    searched = {Path(entry).absolute() for entry in sys.path}
+    searched -= set(map(Path, [*site.getsitepackages(), site.getusersitepackages()]))
+    if package.name != "cachesweep" or package.parent not in searched:
+        return []
+    return [f'export PYTHONPATH={shlex.quote(str(package.parent))}"${{PYTHONPATH:+:$PYTHONPATH}}"']
 
 
 def _literal_file_name(path: Path) -> str:

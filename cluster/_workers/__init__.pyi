@@ -1,3 +1,4 @@
+from .credentials import new_credentials
 from .errors import ClusterError, SettingsError, TaskError, one_line
 from .interrupts import interrupts_deferred
 from .patience import Patience
@@ -21,6 +22,7 @@ __all__ = [
     "close_promptly",
     "event_loop",
     "interrupts_deferred",
+    "new_credentials",
     "one_line",
     "own_scheduler",
 ]

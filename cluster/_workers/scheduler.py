@@ -1,8 +1,10 @@
 """A Dask scheduler inside the driver, for the clusters that cachesweep starts itself."""
 
+import asyncio
 import contextlib
 import importlib.util
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -17,6 +19,26 @@ LOOPBACK = "127.0.0.1"
 PRIVATE_HTTP = f"{LOOPBACK}:0"  # Dask starts an HTTP server on every node, dashboard or not
 _DASHBOARD_PORT = 8787
 _CLOSE_SECONDS = 5
+_HEARTBEAT_SECONDS = 10.0
+_CONFIG = {
+    # Its timers would wake the driver sixty times a second.
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    # The run decides how long to wait, for jobs in a queue or after Ctrl-Z.
+    "distributed.scheduler.idle-timeout": None,
+    "distributed.scheduler.no-workers-timeout": None,
+}
+
+
+class _Scheduler(Scheduler):
+    """Does not blame its workers for a silence during which it was suspended itself."""
+
+    async def check_worker_ttl(self) -> None:
+        listening_since = 0.0  # by the wall clock, which alone runs on while a laptop sleeps
+        while time.time() - listening_since > 2 * _HEARTBEAT_SECONDS:
+            listening_since = time.time()
+            await asyncio.sleep(_HEARTBEAT_SECONDS)
+        await super().check_worker_ttl()
 
 
 @contextlib.contextmanager
@@ -40,7 +62,7 @@ def own_scheduler(
     port = _DASHBOARD_PORT if dashboard is True else int(dashboard)
 
     async def create() -> Scheduler:
-        return Scheduler(
+        return _Scheduler(
             dashboard=bool(dashboard),
             dashboard_address=f"{LOOPBACK}:{port}",
             security=security,
@@ -51,6 +73,7 @@ def own_scheduler(
         await scheduler
 
     with contextlib.ExitStack() as stack:
+        stack.enter_context(dask.config.set(_CONFIG))
         scratch = tempfile.TemporaryDirectory(prefix="cachesweep-", ignore_cleanup_errors=True)
         stack.enter_context(dask.config.set({"temporary-directory": stack.enter_context(scratch)}))
         if not dashboard:

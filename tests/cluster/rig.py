@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,6 +11,9 @@ import time
 from pathlib import Path
 
 import psutil
+
+from cachesweep.cluster import Settings
+from tests.places import ROOT
 
 PATIENCE = 90  # seconds; only a test that is failing anyway waits this long
 
@@ -31,6 +35,10 @@ def drain(pool):
     wait_until(lambda: not pool.busy, lambda: results.extend(pool.collect()))
     assert len(results) == len(dict(results)), "a task was delivered twice"
     return dict(results)
+
+
+def on_slurm(**settings):
+    return Settings(target="slurm", scheduler_interface="lo", **settings)
 
 
 def listening_hosts(*pids):
@@ -61,6 +69,27 @@ def python(*args, **options):
         finally:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
+
+
+def clone(folder, edited=True):
+    """A copy of the source, which Python would import from ``folder``."""
+    for package in ("cluster", "solver", "storage", "sweep"):
+        unwanted = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(ROOT / package, folder / "cachesweep" / package, ignore=unwanted)
+    if edited:
+        edit(folder / "cachesweep" / "solver" / "__init__.py")
+    return folder
+
+
+def edit(module):
+    module.write_text(f"{module.read_text()}EDITED = True\n")
+
+
+def plant_traps(folder):
+    """Fill a folder with what a worker must not import."""
+    for module in ("random", "pickle", "socket"):
+        (folder / f"{module}.py").write_text("1 / 0")
+    return clone(folder)
 
 
 class DaskCluster(contextlib.ExitStack):

@@ -1,5 +1,6 @@
 """Work for the tests to submit. It travels by value, so workers need not import the tests."""
 
+import importlib
 import os
 import signal
 import sys
@@ -20,6 +21,10 @@ def square(number, seconds=0.0):
 def whereabouts(seconds=0.0):
     time.sleep(seconds)
     return os.getpid(), get_worker().address
+
+
+def source_of(module):
+    return Path(importlib.import_module(module).__file__)
 
 
 def fail(times: int, tally: Path):

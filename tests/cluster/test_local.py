@@ -1,6 +1,12 @@
+import contextlib
 import importlib.util
 import os
 import signal
+import subprocess
+import sys
+import time
+import types
+from pathlib import Path
 
 import psutil
 import pytest
@@ -8,9 +14,19 @@ from distributed import default_client
 
 from cachesweep import cluster
 from cachesweep.cluster import Settings
+from cachesweep.cluster._main_guard import require_main_guard
 
 from . import tasks
-from .rig import PATIENCE, busy_driver, drain, has_exited, listening_hosts, wait_until
+from .rig import (
+    PATIENCE,
+    busy_driver,
+    drain,
+    has_exited,
+    listening_hosts,
+    plant_traps,
+    python,
+    wait_until,
+)
 
 
 @pytest.mark.parametrize("workers", [None, 2])
@@ -77,3 +93,89 @@ def test_the_memory_limit_is_enforced(notices, monkeypatch, capfd):
         with pytest.raises(cluster.TaskError, match="out of memory"):
             drain(pool)
     assert capfd.readouterr().err == ""
+
+
+def test_worker_processes_import_nothing_from_the_current_folder(workdir, tmp_path):
+    with busy_driver(Settings(workers=1), tmp_path / "mark", cwd=plant_traps(workdir)) as driver:
+        driver.send_signal(signal.SIGINT)
+        assert driver.communicate(timeout=PATIENCE) == ("", "")
+
+
+@pytest.mark.parametrize("workers", [None, 1])
+def test_the_environment_is_left_as_it_was(notices, monkeypatch, workers):
+    for name in ("OPENBLAS_NUM_THREADS", "PYTHONSAFEPATH", "MALLOC_TRIM_THRESHOLD_"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("PYTHONHASHSEED", "0")
+    before = dict(os.environ)
+    with cluster.connect(Settings(workers=workers), notices):
+        pass
+    assert os.environ == before
+
+
+@pytest.mark.parametrize("workers", [None, 1])
+def test_a_suspended_run_keeps_its_workers(tmp_path, workers):
+    """The five minutes that Dask gives a silent worker are cut to two seconds here."""
+    script = tmp_path / "script.py"
+    script.write_text(f"""
+import os, time
+import dask.config, distributed.scheduler
+from cachesweep import cluster
+from cachesweep.cluster._workers import scheduler
+
+def task():
+    print("started", flush=True)
+    while not os.path.exists("resumed"):
+        time.sleep(0.05)
+
+if __name__ == "__main__":
+    dask.config.set({{"distributed.scheduler.worker-ttl": "100ms"}})
+    distributed.scheduler.heartbeat_interval = lambda workers: 0.2
+    scheduler._HEARTBEAT_SECONDS = 1
+    with cluster.connect(cluster.Settings(workers={workers}), print) as pool:
+        pool.submit("task", task)
+        while not pool.collect():
+            pass
+""")
+    with python(script, cwd=tmp_path, stdout=subprocess.PIPE) as driver:
+        assert driver.stdout.readline() == "started\n"
+        os.killpg(driver.pid, signal.SIGSTOP)
+        time.sleep(2.5)
+        driver.send_signal(signal.SIGCONT)  # the scheduler wakes first
+        time.sleep(0.2)
+        os.killpg(driver.pid, signal.SIGCONT)
+        time.sleep(1)
+        (tmp_path / "resumed").touch()
+        assert driver.communicate(timeout=PATIENCE)[0] == ""
+    assert driver.returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("last_lines", "is_refused"),
+    [
+        ("start()", True),
+        ("if len(__name__) and False: pass\nfor _ in [1]:\n    if True: start()", True),
+        ("if __name__ == '__main__':\n    start()", False),
+        ("def main():\n    if __name__ != '__main__': return\n    start()\nmain()", False),
+    ],
+)
+def test_a_missing_main_guard_is_told_from_the_script(
+    tmp_path, monkeypatch, last_lines, is_refused
+):
+    script, main = tmp_path / "script.py", types.ModuleType("__main__")
+    script.write_text(last_lines)
+    vars(main).update(__file__=str(script), start=require_main_guard)
+    monkeypatch.setitem(sys.modules, "__main__", main)
+    with pytest.raises(cluster.SettingsError) if is_refused else contextlib.nullcontext():
+        exec(compile(last_lines, script, "exec"), vars(main))
+
+
+def test_a_script_without_a_main_guard_is_told_so_in_one_line(workdir):
+    Path("mine.py").write_text(
+        "from cachesweep import sweep\nsweep.run(sweep.Spec(), cluster={'workers': 2})"
+    )
+    done = subprocess.run([sys.executable, "mine.py"], capture_output=True, text=True)
+    assert done.stderr.splitlines()[-1].endswith(
+        'would run mine.py again: put its line 2 under `if __name__ == "__main__":`'
+    )
+    assert "multiprocessing" not in done.stderr
+    assert [path.name for path in workdir.iterdir()] == ["mine.py"]

@@ -3,10 +3,12 @@
 import os
 import signal
 import socket
+import time
+from unittest.mock import Mock
 
 import dask.config
 import pytest
-from distributed import Client, Security, get_task_stream
+from distributed import Client, LocalCluster, Security, get_task_stream
 
 from cachesweep import cluster
 from cachesweep.cluster import Settings, _running
@@ -14,7 +16,7 @@ from cachesweep.cluster._workers import roster
 from cachesweep.cluster._workers.patience import Patience
 
 from . import tasks
-from .rig import DaskCluster, drain, wait_until
+from .rig import DaskCluster, clone, drain, edit, wait_until
 
 
 @pytest.fixture
@@ -61,7 +63,7 @@ def test_a_client_is_left_open_and_without_our_tasks(client, notices):
 def test_a_closed_client_is_bad_input(client, notices):
     client.close()
     with pytest.raises(cluster.SettingsError, match="closed"):
-        cluster.attach(client, notices)
+        cluster.attach(client, notices).__enter__()
 
 
 @pytest.mark.parametrize(
@@ -90,6 +92,51 @@ def test_an_unfit_worker_is_refused_whenever_it_joins(running, client, notices, 
     assert late == up_front
     assert late.startswith(f"Refused worker {address}: {objection}")
     assert {pid for _, (pid, _) in results} == {running.worker.pid}
+
+
+def test_workers_are_judged_by_the_code_that_they_load(tmp_path, notices):
+    edited, faithful = clone(tmp_path / "edited"), clone(tmp_path / "faithful", edited=False)
+    with DaskCluster(tmp_path) as own, Client(own.address, set_as_default=False) as client:
+        own.add_worker(cwd=edited), own.add_worker(cwd=faithful)
+        client.wait_for_workers(2)
+        with cluster.attach(client, notices) as pool:
+            [refusal] = notices
+            assert f"loaded from {edited}/cachesweep is not the driver's" in refusal
+
+            # An edit does not change what is loaded already, but what has yet to be.
+            edit(faithful / "cachesweep" / "cluster" / "__init__.py")
+            edit(faithful / "cachesweep" / "solver" / "__init__.py")
+            pool.submit("loaded", tasks.source_of, "cachesweep.cluster")
+            assert drain(pool)["loaded"].is_relative_to(faithful)
+            pool.submit("fresh", tasks.source_of, "cachesweep.solver")
+            with pytest.raises(cluster.ClusterError, match=r"no worker can .* not the driver's"):
+                drain(pool)
+
+
+def test_a_cluster_object_is_left_as_it_was(notices):
+    private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with LocalCluster(
+        n_workers=1, processes=False, worker_dashboard_address="127.0.0.1:0", **private
+    ) as theirs:
+        clients = set(theirs.scheduler.clients)
+        with cluster.attach(theirs, notices) as pool:
+            pool.submit("seven", tasks.square, 7)
+            assert drain(pool) == {"seven": 49}
+        wait_until(lambda: set(theirs.scheduler.clients) == clients)
+        assert len(theirs.scheduler.workers) == 1
+    for unfit, message in (theirs, "cluster is closed"), ("tcp://host:1", "or cluster, not str"):
+        with pytest.raises(cluster.SettingsError, match=message):
+            cluster.attach(unfit, notices).__enter__()
+
+
+def test_a_scheduler_that_hung_up_on_a_sleeping_driver_is_called_again(client, notices):
+    with cluster.attach(client, notices) as pool:
+        for number in range(3):
+            pool.submit(number, tasks.square, number, 0.3)
+        early = dict(wait_until(pool.collect))
+        ours = client.id
+        client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.client_comms[ours].abort())
+        assert early | drain(pool) == {0: 0, 1: 1, 2: 4}
 
 
 def test_a_late_worker_that_cannot_see_the_path_is_refused(tmp_path, workdir, notices):
@@ -131,6 +178,7 @@ def test_a_lost_scheduler_ends_the_run(tmp_path, notices, monkeypatch, fate, mes
         cluster.connect(Settings(target=own.address), notices) as pool,
     ):
         monkeypatch.setattr(roster, "ANSWER_SECONDS", 0.2)
+        monkeypatch.setattr(roster, "POLL_SECONDS", 0.05)
         monkeypatch.setattr(_running, "REACH_SECONDS", 0.3)
         pool.submit("never", tasks.square, 1)
         own.scheduler.send_signal(fate)
@@ -144,6 +192,14 @@ def test_patience_with_an_empty_cluster_has_an_end(notices):
     patience(has_workers=True)
     with pytest.raises(cluster.ClusterError, match="has had no worker"):
         patience(has_workers=False)
+
+
+def test_patience_is_not_used_up_while_the_driver_is_suspended(notices, monkeypatch):
+    patience, later = Patience(notices, grace=15, limit=120), time.monotonic() + 3600
+    patience(has_workers=False)
+    monkeypatch.setattr("cachesweep.cluster._workers.patience.time", Mock(monotonic=lambda: later))
+    patience(has_workers=False)
+    assert notices == []
 
 
 @pytest.mark.parametrize(

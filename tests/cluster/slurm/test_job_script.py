@@ -80,3 +80,52 @@ def test_a_broken_jobqueue_configuration_is_bad_input():
         pytest.raises(SettingsError, match="jobqueue configuration"),
     ):
         job_script(Settings(target="slurm"))
+
+
+def script_with(configuration, **settings):
+    with dask.config.set({f"jobqueue.slurm.{k}": v for k, v in configuration.items()}):
+        return job_script(Settings(target="slurm", **settings))
+
+
+@pytest.mark.parametrize(
+    "configuration",
+    [
+        {"job-cpu": 1, "job-mem": "1G"},
+        {"job-extra-directives": ["-c1", "--mem-per-cpu 1G --exclusive", "-p theirs"]},
+        {"job-extra": ["--cpus-per-task=1", "--mem=1G"]},
+    ],
+)
+def test_explicit_sizes_beat_the_jobqueue_configuration(configuration):
+    script = script_with(configuration, threads=16, memory_limit="32GiB", partition="mine")
+    asked = [
+        line for line in directives(script) if line.startswith(("-c", "--cpus", "--mem", "-p"))
+    ]
+    assert asked == ["-p mine", "--cpus-per-task=16", "--mem=32G"]
+    assert ("--exclusive" in script) == ("--exclusive" in str(configuration))
+
+
+@pytest.mark.parametrize(
+    ("configuration", "settings", "asked", "limit"),
+    [
+        ({}, {"directives": ["--mem-per-cpu=3G"], "threads": 4}, ["--mem-per-cpu=3G"], "12.00GiB"),
+        ({}, {"directives": ["--mem 512"], "memory": "300MiB"}, ["--mem 512"], "300.00MiB"),
+        ({"job-extra": ["--mem-per-cpu=1G"]}, {"directives": ["--mem=0"]}, ["--mem=0"], "2.00GiB"),
+        ({"job-extra-directives": ["--mem-per-cpu=4g"]}, {}, ["--mem-per-cpu=4g"], "4.00GiB"),
+        ({"job-mem": "8G"}, {}, ["--mem=8G"], "8.00GiB"),
+        ({"header-skip": ["--mem"]}, {"memory": "5GiB"}, [], "5.00GiB"),
+    ],
+)
+def test_memory_is_asked_for_once(configuration, settings, asked, limit):
+    script = script_with(configuration, **settings)
+    assert [line for line in directives(script) if line.startswith("--mem")] == asked
+    assert f"--memory-limit {limit} " in script
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_older_keys_of_jobqueue_count_where_the_newer_have_no_value():
+    older = {"job-extra": ["--qos=old"], "env-extra": ["module old"], "extra": ["--resources=A=1"]}
+    script = script_with(older | {"project": "a b"}, prologue=["mine"])
+    assert {"--qos=old", "-A 'a b'"} <= set(directives(script))
+    assert "\nmodule old\nmine\n" in script
+    assert "--resources=A=1" in script
+    assert "module old" not in script_with(older | {"job-script-prologue": ["module new"]})

@@ -1,6 +1,7 @@
 """The SLURM back end, against a real SLURM. The fixture checks that nothing is left behind."""
 
 import os
+import shutil
 import signal
 import stat
 
@@ -11,11 +12,7 @@ from cachesweep import cluster
 from cachesweep.cluster import Settings
 from cachesweep.cluster._slurm import jobs
 from tests.cluster import tasks
-from tests.cluster.rig import PATIENCE, busy_driver, drain, listening_hosts, wait_until
-
-
-def on_slurm(**settings):
-    return Settings(target="slurm", scheduler_interface="lo", **settings)
+from tests.cluster.rig import PATIENCE, busy_driver, drain, listening_hosts, on_slurm, wait_until
 
 
 def run_one_task(settings, notices):
@@ -49,14 +46,25 @@ def test_an_unknown_interface_is_bad_input(slurm, notices):
         run_one_task(Settings(target="slurm", interface="ib9"), notices)
 
 
-def test_a_job_that_dies_early_shows_the_end_of_its_log(slurm, notices):
-    prologue = ["seq 1000", "echo 'module: not found' >&2", "exit 3"]
+def test_a_job_that_dies_early_shows_its_log_and_keeps_it(slurm, notices, workdir):
+    prologue = [
+        "echo 'ssl.SSLError: the cause'",
+        "seq 1000",
+        "echo 'module: not found' >&2",
+        "exit 3",
+    ]
     with pytest.raises(cluster.ClusterError) as error:
         run_one_task(on_slurm(workers=2, prologue=prologue), notices)
     first, *log = str(error.value).splitlines()
     assert "ended (FAILED) before its worker connected" in first
     assert [line.strip() for line in log[-2:]] == ["1000", "module: not found"]
+    assert log[0].strip() == "ssl.SSLError: the cause"
     assert len(log) < 20
+    [folder] = workdir.iterdir()
+    assert f"The jobs' logs are kept in {folder}" in notices
+    assert {file.suffix for file in folder.iterdir()} == {".log"}
+    assert "\n500\n" in (folder / f"{folder.name[1:]}-worker-1.log").read_text()
+    shutil.rmtree(folder)
 
 
 def test_a_job_that_hangs_before_it_connects_is_reported(slurm, notices, monkeypatch):

@@ -1,0 +1,32 @@
+"""The user's dask-jobqueue configuration, by its present names."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import dask.config
+
+#: dask-jobqueue still honours these, where the present key has no value.
+OLDER_KEYS = {
+    "account": "project",
+    "job-directives-skip": "header-skip",
+    "job-extra-directives": "job-extra",
+    "job-script-prologue": "env-extra",
+    "worker-extra-args": "extra",
+}
+
+
+def configured(key: str) -> Any:
+    """A value of ``jobqueue.slurm``, or None."""
+    value = dask.config.get(f"jobqueue.slurm.{key}", None)
+    return value or (configured(OLDER_KEYS[key]) if key in OLDER_KEYS else None)
+
+
+def configured_lines(key: str) -> list[str]:
+    value = configured(key) or ()
+    return value.splitlines() if isinstance(value, str) else [str(line) for line in value]
+
+
+def configured_path(key: str) -> Path | None:
+    text = configured(key)
+    return Path(os.path.expandvars(text)).expanduser().absolute() if text else None

@@ -1,0 +1,131 @@
+"""What a job asks of SLURM, where the settings and the jobqueue configuration both have a say."""
+
+import math
+import re
+import shlex
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .._workers import Settings, SettingsError
+from .configuration import configured, configured_lines
+
+_DEFAULT_MEMORY = 2 * 2**30
+# Options that ask for the same thing as another. sbatch refuses two for memory.
+_SAME_AS = {
+    "-A": "--account",
+    "-c": "--cpus-per-task",
+    "-p": "--partition",
+    "-t": "--time",
+    "--mem-per-cpu": "--mem",
+    "--mem-per-gpu": "--mem",
+}
+_MEMORY = re.compile(r"--mem(?P<each>-per-cpu)?[= ](?P<count>\d+)(?P<unit>[KMGT]?)B?", re.I)
+
+
+class _Option(NamedTuple):
+    """One option of sbatch, with its value."""
+
+    words: list[str]
+
+    @property
+    def topic(self) -> str:
+        word = self.words[0]
+        flag = word.partition("=")[0] if word.startswith("--") else word[:2]
+        return _SAME_AS.get(flag, flag)
+
+
+class Request:
+    """The named settings come first, then ``directives``, then the jobqueue configuration.
+
+    ``threads`` and ``memory_limit`` describe the worker. They size its job too, unless a line of
+    ``directives`` does, or the configuration skips that option because the site forbids it.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        own = _options(settings.directives)
+        named = {
+            "--partition": settings.partition,
+            "--account": settings.account,
+            "--time": settings.walltime,
+        }
+        sizes = {
+            "--cpus-per-task": settings.threads,
+            "--mem": settings.memory_limit and _slurm_size(settings.memory_limit),
+        }
+        skips = configured_lines("job-directives-skip")
+        for flag, size in sizes.items():
+            if not any(skip in f"#SBATCH {flag}=" for skip in skips) and flag not in _topics(own):
+                named[flag] = size
+        #: The values that the named settings give to options.
+        self.named = {flag: value for flag, value in named.items() if value}
+        #: For sbatch's command line, where they win over ``SBATCH_*`` variables as well.
+        self.arguments = [
+            *(word for option in own if option.topic not in self.named for word in option.words),
+            *(f"{flag}={value}" for flag, value in self.named.items()),
+        ]
+        #: The lines that follow the script's standard ones.
+        self.directives = [
+            *_without({*self.named, *_topics(own)}, configured_lines("job-extra-directives")),
+            *_without(set(self.named), settings.directives),
+        ]
+
+    @property
+    def has_memory_directive(self) -> bool:
+        return "--mem" in _topics(_options(self.directives))
+
+    def worker_memory(self) -> int | str:
+        """The worker's limit: as it was given, or else what its job asks for."""
+        if given := self._settings.memory_limit or configured("memory"):
+            return given
+        asked = [" ".join(o.words) for o in _options(self.directives) if o.topic == "--mem"]
+        if not (
+            size := _MEMORY.fullmatch(asked[-1] if asked else f"--mem={configured('job-mem')}")
+        ):
+            return _DEFAULT_MEMORY
+        unit = 1024 ** (1 + "KMGT".index(size["unit"].upper() or "M"))
+        cores = self._settings.worker_threads() if size["each"] else 1
+        return int(size["count"]) * unit * cores or _DEFAULT_MEMORY
+
+
+def directive_word(value: object) -> str:
+    """Quote for an ``#SBATCH`` line: as for a shell, but a backslash escapes inside quotes too."""
+    if not (text := str(value)).isprintable():
+        raise SettingsError(f"{text!r} has a control character, which #SBATCH lines cannot hold")
+    return shlex.quote(text.replace("\\", "\\\\"))
+
+
+def _slurm_size(size: int) -> str:
+    return f"{math.ceil(size / 2**30)}G" if size >= 2**30 else f"{math.ceil(size / 2**20)}M"
+
+
+def _options(lines: Iterable[str]) -> list[_Option]:
+    options: list[_Option] = []
+    for line in lines:
+        try:
+            words = shlex.split(line, comments=True)
+        except ValueError as error:
+            raise SettingsError(f"cannot read the directive {line!r}: {error}") from None
+        for word in words:
+            if word.startswith("-") or not options:
+                options.append(_Option([]))
+            options[-1].words.append(word)
+    return options
+
+
+def _topics(options: list[_Option]) -> set[str]:
+    return {option.topic for option in options}
+
+
+def _without(topics: set[str], lines: Iterable[str]) -> list[str]:
+    """The lines as they are, but for their options on these topics."""
+    left = []
+    for line in lines:
+        options = _options([line])
+        if topics.isdisjoint(_topics(options)):
+            left.append(line)
+        else:
+            left += [
+                " ".join(map(directive_word, o.words)) for o in options if o.topic not in topics
+            ]
+    return left
