@@ -1,4 +1,4 @@
-"""Whole sweeps give the same cube, bit for bit, wherever they run and whatever befalls the jobs."""
+"""Whole sweeps give the same cube on any cluster, and whatever befalls the jobs."""
 
 import os
 import signal
