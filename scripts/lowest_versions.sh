@@ -1,0 +1,22 @@
+#!/usr/bin/env bash
+# Install cachesweep with the lowest versions that pyproject.toml allows, in an environment of its
+# own, and do the main jobs there: the default sweep, and a log's ingest, replay and report.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+folder=$(mktemp -d)
+trap 'rm -rf "$folder"' EXIT
+cd "$folder"
+
+"${PYTHON:-python3}" -m venv venv
+PATH=$folder/venv/bin:$PATH
+pip install --quiet --disable-pip-version-check uv
+uv pip install --quiet --python venv/bin/python --resolution lowest-direct --editable "$root"
+uv pip install --quiet --python venv/bin/python hypothesis pytest
+
+cachesweep run --out default.zarr
+cachesweep ingest "$root/examples/access.log" --out catalog.zarr
+cachesweep run --catalog catalog.zarr --workers 2 --out log.zarr
+cachesweep report log.zarr --out log.html
+# Running is not enough: the results must be right.
+cd "$root"
+pytest --quiet -p no:cacheprovider tests/sweep/engine/test_reference.py tests/test_release_0_1.py
