@@ -1,6 +1,9 @@
+from .designs import Grid
+from .figures import Results
+from .flips import FLIPS
 from .instance import Solution, solve_instance
 from .placing import Placement, placement
-from .results import FLIPS, Grid, Results, solve
+from .results import solve
 
 __all__ = [
     "FLIPS",

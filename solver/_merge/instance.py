@@ -8,8 +8,10 @@ import numpy as np
 
 from .._scan import Field, Measured, blocks_of
 from .._scenarios import Routes, price_order
+from .designs import MAX_HIT, MIN_COST, Grid
+from .figures import Results
 from .placing import placement
-from .results import MAX_HIT, MIN_COST, Grid, Results, solve
+from .results import solve
 
 _GOALS = {"min_cost": MIN_COST, "max_hit": MAX_HIT}
 _SHARD = 2**18

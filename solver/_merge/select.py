@@ -15,17 +15,7 @@ from .._kernels import inlined, kernel
 
 #: Potential costs this close are one number but for rounding, such as 3 x 0.1 and 1 x 0.3.
 TIE = 2.0**-50
-
-
-class Items(NamedTuple):
-    """Runs of objects, ordered by route and then by rank."""
-
-    #: The 0-based ranks of the first and the last object, by item and end.
-    ranks: np.ndarray
-    #: Their demand, by item and end.
-    demand: np.ndarray
-    #: By item and `Column`.
-    sums: np.ndarray
+_WORTH, _DEMAND, _PRICE, _RANK = range(4)
 
 
 class Settled(NamedTuple):
@@ -40,27 +30,31 @@ class Settled(NamedTuple):
 
 @inlined
 def _comes_first(link: int, other: int, keys: np.ndarray) -> bool:
-    """Compare by worth, then by demand, price and rank."""
-    worth, others = keys[link, 0], keys[other, 0]
+    """Compare two links' next events by worth, then by demand, price and rank."""
+    worth, others = keys[link, _WORTH], keys[other, _WORTH]
     if abs(worth - others) > TIE * max(worth, others):
         return worth > others
-    for key in range(1, 3):
+    for key in range(_DEMAND, _RANK):
         if keys[link, key] != keys[other, key]:
             return keys[link, key] > keys[other, key]
-    return keys[link, 3] < keys[other, 3]
+    return keys[link, _RANK] < keys[other, _RANK]
 
 
 @inlined
-def _look_at(event: int, items: Items, value: float, keys: np.ndarray, link: int) -> None:
+def _look_at(
+    event: int, ranks: np.ndarray, demand: np.ndarray, value: float, keys: np.ndarray, link: int
+) -> None:
     """Set a link's keys to its next event: 2 i where item i opens, 2 i + 1 where it closes."""
-    demand = items.demand[event >> 1, event & 1]
-    keys[link, 0], keys[link, 1] = demand * value, demand
-    keys[link, 3] = items.ranks[event >> 1, event & 1]
+    item, end = event >> 1, event & 1
+    keys[link, _WORTH], keys[link, _DEMAND] = demand[item, end] * value, demand[item, end]
+    keys[link, _RANK] = ranks[item, end]
 
 
 @kernel
 def narrow(
-    items: Items,
+    ranks: np.ndarray,
+    demand: np.ndarray,
+    sums: np.ndarray,
     weight: int,
     prices: np.ndarray,
     values: np.ndarray,
@@ -82,9 +76,9 @@ def narrow(
         for link in range(links):
             sure[link] = windows[design, link, 0]
             events[link] = 2 * sure[link]
-            keys[link, 2] = prices[design, link]
+            keys[link, _PRICE] = prices[design, link]
             if sure[link] < windows[design, link, 1]:
-                _look_at(events[link], items, values[design, link], keys, link)
+                _look_at(events[link], ranks, demand, values[design, link], keys, link)
 
         room, opened, closed, best = settled.room[design], 0.0, 0.0, -1
         while closed <= room:
@@ -96,26 +90,27 @@ def narrow(
             if best < 0:
                 break
             item = events[best] >> 1
+            if not events[best] & 1:
+                opened += sums[item, weight]
+                events[best] += ranks[item, 0] == ranks[item, 1]  # One object closes as it opens.
             if events[best] & 1:
-                closed += items.sums[item, weight]
+                closed += sums[item, weight]
                 if opened <= room:
                     sure[best] = item + 1
-            else:
-                opened += items.sums[item, weight]
             events[best] += 1
             if events[best] < 2 * windows[design, best, 1]:
-                _look_at(events[best], items, values[design, best], keys, best)
+                _look_at(events[best], ranks, demand, values[design, best], keys, best)
         overflowed[design] = best
 
         for link in range(links):
             start, stop = windows[design, link, 0], windows[design, link, 1]
             new_start, new_stop = max(start, sure[link] - keep), (events[link] + 1) >> 1
-            for column in range(items.sums.shape[1]):
+            for column in range(sums.shape[1]):
                 stored = behind = 0.0
                 for item in range(new_start - 1, start - 1, -1):
-                    stored += items.sums[item, column]
+                    stored += sums[item, column]
                 for item in range(stop - 1, new_stop - 1, -1):
-                    behind += items.sums[item, column]
+                    behind += sums[item, column]
                 settled.stored[design, link, column] += stored
                 settled.behind[design, link, column] += behind
                 if column == weight:

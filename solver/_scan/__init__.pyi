@@ -1,9 +1,10 @@
-from .blocks import Intervals, blocks_of
+from .blocks import CHILDREN, Intervals, blocks_of
 from .measured import Field, Measured
 from .source import GIGABYTE, Column, Profile, Source, Summary
 from .zipf import Zipf
 
 __all__ = [
+    "CHILDREN",
     "GIGABYTE",
     "Column",
     "Field",

@@ -13,12 +13,13 @@ from .._scenarios import WORD
 
 _BLOCKS_PER_OCTAVE = 8
 _MOST_EQUAL_BLOCKS = 8192
-_CHILDREN = 32
+#: The most pieces that an interval is cut into at a time.
+CHILDREN = 32
 
 
 @dataclass(frozen=True)
 class Intervals:
-    """Ascending, disjoint runs of 0-based ranks. Each starts on a word."""
+    """Runs of 0-based ranks. Each starts on a word."""
 
     starts: np.ndarray
     stops: np.ndarray
@@ -45,7 +46,7 @@ class Intervals:
     def children(self) -> tuple[Self, np.ndarray]:
         """Cut the intervals to the next level, which is no finer than a word."""
         powers_of_two = 1 << np.frexp(self.lengths - 1)[1].astype(np.int64)
-        return self.cut(np.maximum(powers_of_two // _CHILDREN, WORD))
+        return self.cut(np.maximum(powers_of_two // CHILDREN, WORD))
 
 
 def blocks_of(objects: int) -> Intervals:

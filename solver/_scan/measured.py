@@ -1,6 +1,6 @@
 """A catalog of measured demand, read a shard at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, Protocol, Self
@@ -10,7 +10,7 @@ import numpy as np
 from .._kernels import WIDTH
 from .._scenarios import WORD, Routes, draw_words
 from .blocks import Intervals
-from .source import Column, Summary
+from .source import Column, Seeds, Summary, seeds_by_interval
 from .sums import TILE, Scratch, scan_values
 
 Field = Literal["demand", "size", "links"]
@@ -60,34 +60,37 @@ class Measured:
     def profiles(self) -> list[Self]:
         return [self]
 
-    def scan(self, intervals: Intervals, routes: Routes, seeds: Sequence[int]) -> Summary:
+    def scan(self, intervals: Intervals, routes: Routes, seeds: Seeds) -> Summary:
+        seeds = seeds_by_interval(seeds, intervals)
         pieces, parents = intervals.cut(self.table.shard_size)
-        sums = np.zeros((len(intervals), len(seeds), len(routes), self.columns))
+        sums = np.zeros((*seeds.shape, len(routes), self.columns))
         ends = np.empty((len(intervals), 2))
         scratch = Scratch.allocate(len(self.probabilities), routes)
         for shard, here in self._by_shard(pieces.starts):
             starts, stops, owners = pieces.starts[here], pieces.stops[here], parents[here]
-            offset = shard * self.table.shard_size
-            span = slice(starts[0] - offset, stops[-1] - offset)
+            origin, offset = starts.min(), shard * self.table.shard_size
+            span = slice(origin - offset, stops.max() - offset)
             demand, values = self._values(shard, span, padding=TILE)
             given = np.pad(self._given(shard, span), ((0, 0), (0, WIDTH)))
             parts = np.zeros((len(starts), *sums.shape[1:]))
-            drawing = np.array(seeds), np.array(self.probabilities, float)
-            scan_values(starts, stops, *drawing, routes.chain, given, values, scratch, parts)
+            drawing = seeds[owners], np.array(self.probabilities, float)
+            scan_values(
+                starts, stops, *drawing, routes.chain, origin, given, values, scratch, parts
+            )
             sums[owners] += parts
             opening = starts == intervals.starts[owners]
-            ends[owners[opening], 0] = demand[starts[opening] - starts[0]]
-            ends[owners, 1] = demand[stops - 1 - starts[0]]
+            ends[owners[opening], 0] = demand[starts[opening] - origin]
+            ends[owners, 1] = demand[stops - 1 - origin]
         return Summary(sums.swapaxes(0, 1)[None], ends[None])
 
-    def availability(self, seed: int, words: np.ndarray) -> np.ndarray:
+    def availability(self, seed: int | np.ndarray, words: np.ndarray) -> np.ndarray:
         if not self.link_bits:
             return draw_words(seed, self.probabilities, words)
         bitmaps = np.empty((len(self.link_bits), len(words)), np.uint64)
         for shard, here in self._by_shard(words * WORD):
             local = words[here] % (self.table.shard_size // WORD)
-            span = slice(local[0] * WORD, (local[-1] + 1) * WORD)
-            bitmaps[:, here] = self._given(shard, span)[:, local - local[0]]
+            span = slice(local.min() * WORD, (local.max() + 1) * WORD)
+            bitmaps[:, here] = self._given(shard, span)[:, local - local.min()]
         return bitmaps
 
     def describe(self, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -96,11 +99,13 @@ class Measured:
             demand[here], values[:, here] = self._values(shard, ranks[here] % self.table.shard_size)
         return demand, values
 
-    def _by_shard(self, ranks: np.ndarray) -> Iterator[tuple[int, slice]]:
+    def _by_shard(self, ranks: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield each shard that holds any of the ranks, in order, with their positions."""
         shards = ranks // self.table.shard_size
-        firsts = np.flatnonzero(np.diff(shards, prepend=-1)).tolist()
+        order = np.argsort(shards, kind="stable")
+        firsts = np.flatnonzero(np.diff(shards[order], prepend=-1)).tolist()
         for first, stop in pairwise([*firsts, len(ranks)]):
-            yield int(shards[first]), slice(first, stop)
+            yield int(shards[order[first]]), order[first:stop]
 
     def _values(
         self, shard: int, which: slice | np.ndarray, padding: int = 0

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import any_set, filled, inlined, popcount
+from .._kernels import any_set, filled, inlined, load, popcount, store
 from .._scenarios import WORD
 from .series import TRIANGLES
 
@@ -24,11 +24,30 @@ def _digit_masks(weights: Sequence[int]) -> tuple[np.uint64, ...]:
 
 
 _POSITION_MASKS, _TRIANGLE_MASKS = _digit_masks(range(WORD)), _digit_masks(TRIANGLES)
-_OF_A_FULL_WORD = WORD | sum(range(WORD)) << _FIELD | sum(TRIANGLES) << 2 * _FIELD
+_OF_A_BIT = np.array([1 | at << _FIELD | TRIANGLES[at] << 2 * _FIELD for at in range(WORD)])
+_OF_A_FULL_WORD = int(_OF_A_BIT.sum())
+#: By a byte's place in its word, and its value.
+_OF_A_BYTE = _OF_A_BIT.reshape(8, 8) @ (np.arange(256) >> np.arange(8)[:, None] & 1)
+#: Up to here, as in a merge's rescans, to look up each byte is faster than to count whole vectors.
+_FEW_WORDS = 8
 
 
 @inlined
-def moments_of(bits: Any, highest: int) -> Any:
+def fill_moments(bitmaps: np.ndarray, row: int, words: int, highest: int, out: np.ndarray) -> None:
+    """Write the moments of `bitmaps[row]`, whose words are full from number `words` on."""
+    if words > _FEW_WORDS or highest == 0:
+        store(out, (row, 0), _moments_of(load(bitmaps, (row, 0)), highest))
+        return
+    store(out, (row, 0), filled(_OF_A_FULL_WORD))
+    for word in range(words):
+        bits, moments = np.int64(bitmaps[row, word]), 0
+        for place in range(8):
+            moments += _OF_A_BYTE[place, bits >> 8 * place & 255]
+        out[row, word] = moments
+
+
+@inlined
+def _moments_of(bits: Any, highest: int) -> Any:
     """Pack the moments up to the `highest`. The fields above it hold anything."""
     if not any_set(~bits):  # As always after the last link.
         return filled(_OF_A_FULL_WORD)

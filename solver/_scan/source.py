@@ -13,6 +13,13 @@ from .blocks import Intervals
 #: Prices are per this many bytes, where objects have sizes.
 GIGABYTE = 1e9
 
+#: Those under which all intervals are scanned, or an array with a row of its own for each.
+Seeds = Sequence[int] | np.ndarray
+
+
+def seeds_by_interval(seeds: Seeds, intervals: Intervals) -> np.ndarray:
+    return np.full((len(intervals), np.shape(seeds)[-1]), seeds, np.int64)
+
 
 class Column(IntEnum):
     """What is added up over objects. Catalogs without sizes have only the first two."""
@@ -41,7 +48,7 @@ class Summary:
 
 
 class Source(Protocol):
-    """Objects ranked by demand, and the links that reach them. Ranks are 0-based and ascend."""
+    """Objects ranked by demand, and the links that reach them. Ranks are 0-based."""
 
     @property
     def objects(self) -> int:
@@ -57,7 +64,7 @@ class Source(Protocol):
         """Split it into its demand curves."""
         ...
 
-    def scan(self, intervals: Intervals, routes: Routes, seeds: Sequence[int]) -> Summary:
+    def scan(self, intervals: Intervals, routes: Routes, seeds: Seeds) -> Summary:
         """Add up the columns over each interval's objects on each route."""
         ...
 
@@ -70,8 +77,8 @@ class Profile(Source, Protocol):
         """The amount of `demand` that results count as 1."""
         ...
 
-    def availability(self, seed: int, words: np.ndarray) -> np.ndarray:
-        """Return bitmaps by link and word."""
+    def availability(self, seed: int | np.ndarray, words: np.ndarray) -> np.ndarray:
+        """Return bitmaps by link and word. Each word may have its own seed."""
         ...
 
     def describe(self, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -23,7 +23,7 @@ from .._kernels import (
 )
 from .._kernels import total as add_up
 from .._scenarios import ALL, DIGITS, WORD, Routes, draw_tile, route_tile
-from .moments import moment, moments_of
+from .moments import fill_moments, moment
 from .series import degree_of_fit, fill_fits, fill_powers
 
 TILE = WIDTH * WORD
@@ -56,6 +56,25 @@ def _leave_out_beyond(objects: int, reached: np.ndarray) -> int:
         reached[0, word] = 0
     reached[0, objects // WORD] = ALL << np.uint64(objects % WORD)
     return (objects + WORD - 1) // WORD
+
+
+@inlined
+def _draw(
+    seed: int,
+    probabilities: np.ndarray,
+    first: int,
+    words: int,
+    drawn: tuple[int, int],
+    tile: np.ndarray,
+) -> tuple[int, int]:
+    """Have the tile hold the `words` from rank `first` on. Return its seed and its first word.
+
+    A merge rescans many short intervals under one seed, and neighbours share what was `drawn`.
+    """
+    if seed == drawn[0] and 0 <= first // WORD - drawn[1] <= WIDTH - words:
+        return drawn
+    draw_tile(seed, probabilities, first // WORD, tile)
+    return seed, first // WORD
 
 
 @inlined
@@ -97,8 +116,8 @@ def scan_zipf(
     """
     tile, reached, carried, moments = scratch
     degrees = np.empty(len(alphas), np.int64)
-    terms, drawn = np.empty(WORD), -WIDTH
-    subtotal = np.zeros((len(seeds), len(chain), 1 + len(alphas)))
+    terms, drawn = np.empty(WORD), (0, -WIDTH)
+    subtotal = np.zeros((seeds.shape[1], len(chain), 1 + len(alphas)))
     for interval in range(len(starts)):
         start, stop = starts[interval], stops[interval]
         for first in range(start, stop, TILE):
@@ -111,20 +130,16 @@ def scan_zipf(
                     fill_fits(alphas[row], first, degree, terms, demand, row)
                 else:
                     fill_powers(alphas[row], first + 1.0, 1.0, words * WORD, terms, demand, row)
-            store(moments, (0, 0), moments_of(load(reached, (0, 0)), highest))
+            fill_moments(reached, 0, words, highest, moments)
 
-            for seed in range(len(seeds)):
-                # A merge rescans many short intervals under one seed. Neighbours share a tile.
-                if len(seeds) > 1 or first // WORD + words > drawn + WIDTH:
-                    drawn = first // WORD
-                    draw_tile(seeds[seed], probabilities, drawn, tile)
+            for seed in range(seeds.shape[1]):
+                drawn = _draw(seeds[interval, seed], probabilities, first, words, drawn, tile)
                 for route in range(len(chain)):
-                    bits = route_tile(route, chain, tile, first // WORD - drawn, reached)
+                    bits = route_tile(route, chain, tile, first // WORD - drawn[1], reached)
                     store(carried, (0, 0), bits)
                     # The moments are whole numbers, so a route's are an exact difference.
-                    up_to_here = moments_of(load(reached, (route + 1, 0)), highest)
-                    store(moments, (route + 1, 0), up_to_here)
-                    own = up_to_here - load(moments, (chain[route, 1], 0))
+                    fill_moments(reached, route + 1, words, highest, moments)
+                    own = load(moments, (route + 1, 0)) - load(moments, (chain[route, 1], 0))
                     count = add_up(moment(own, 0))
                     if count == 0:
                         continue
@@ -156,6 +171,7 @@ def scan_values(
     seeds: np.ndarray,
     probabilities: np.ndarray,
     chain: np.ndarray,
+    origin: int,
     given: np.ndarray,
     values: np.ndarray,
     scratch: Scratch,
@@ -163,21 +179,23 @@ def scan_values(
 ) -> None:
     """Fill `sums[interval, seed, route, column]` with the sums of `values[column]`.
 
-    `values` and the bitmaps `given` begin at `starts[0]`, and are padded by a tile. Availability
-    is drawn if `given` has no rows.
+    `values` and the bitmaps `given` begin at the rank `origin`, and are padded by a tile.
+    Availability is drawn if `given` has no rows.
     """
     tile, reached, carried, _ = scratch
+    drawn = (0, -WIDTH)
     for interval in range(len(starts)):
         for first in range(starts[interval], stops[interval], TILE):
             words = _leave_out_beyond(stops[interval] - first, reached)
-            at = first - starts[0]
+            at, skipped = first - origin, 0
             for link in range(len(given)):
                 store(tile, (link, 0), load(given, (link, at // WORD)))
-            for seed in range(len(seeds)):
+            for seed in range(seeds.shape[1]):
                 if len(given) == 0:
-                    draw_tile(seeds[seed], probabilities, first // WORD, tile)
+                    drawn = _draw(seeds[interval, seed], probabilities, first, words, drawn, tile)
+                    skipped = first // WORD - drawn[1]
                 for route in range(len(chain)):
-                    bits = route_tile(route, chain, tile, 0, reached)
+                    bits = route_tile(route, chain, tile, skipped, reached)
                     if any_set(bits):
                         store(carried, (0, 0), bits)
                         for column in range(len(values)):

@@ -1,7 +1,6 @@
 """A synthetic catalog, in which demand is `rank ** -alpha`."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,7 +10,7 @@ from .._kernels import aligned, kernel
 from .._scenarios import Routes, draw_words
 from .blocks import Intervals
 from .series import harmonic_number
-from .source import Summary
+from .source import Seeds, Summary, seeds_by_interval
 from .sums import TILE, Scratch, scan_zipf
 
 
@@ -34,12 +33,13 @@ class Zipf:
     def profiles(self) -> list[Self]:
         return [replace(self, alphas=(alpha,)) for alpha in self.alphas]
 
-    def scan(self, intervals: Intervals, routes: Routes, seeds: Sequence[int]) -> Summary:
-        sums = np.zeros((len(intervals), len(seeds), len(routes), 1 + len(self.alphas)))
+    def scan(self, intervals: Intervals, routes: Routes, seeds: Seeds) -> Summary:
+        seeds = seeds_by_interval(seeds, intervals)
+        sums = np.zeros((*seeds.shape, len(routes), 1 + len(self.alphas)))
         scan_zipf(
             intervals.starts,
             intervals.stops,
-            np.array(seeds),
+            seeds,
             np.array(self.probabilities, float),
             routes.chain,
             np.array(self.alphas, float),
@@ -54,7 +54,7 @@ class Zipf:
             ends=np.stack([_powers(ends, float(alpha)).reshape(-1, 2) for alpha in self.alphas]),
         )
 
-    def availability(self, seed: int, words: np.ndarray) -> np.ndarray:
+    def availability(self, seed: int | np.ndarray, words: np.ndarray) -> np.ndarray:
         return draw_words(seed, self.probabilities, words)
 
     def describe(self, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

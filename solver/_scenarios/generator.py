@@ -95,22 +95,29 @@ def draw_tile(seed: int, probabilities: np.ndarray, first_word: int, tile: np.nd
         _adopt_orphans(seed, orphans, steps, len(probabilities), tile)
 
 
-def draw_words(seed: int, probabilities: tuple[float, ...], words: np.ndarray) -> np.ndarray:
-    """Return the availability of the given ascending words, as uint64 by link and word."""
+def draw_words(
+    seed: int | np.ndarray, probabilities: tuple[float, ...], words: np.ndarray
+) -> np.ndarray:
+    """Return the words' availability, as uint64 by link and word. Each may have its own seed."""
     bitmaps = np.empty((len(probabilities), len(words)), np.uint64)
     tile = aligned((len(probabilities) + DIGITS, WIDTH), np.uint64)
-    _draw_words(seed, np.array(probabilities, float), words, tile, bitmaps)
+    seeds = np.full(len(words), seed, np.int64)
+    _draw_words(seeds, np.array(probabilities, float), words, tile, bitmaps)
     return bitmaps
 
 
 @kernel
 def _draw_words(
-    seed: int, probabilities: np.ndarray, words: np.ndarray, tile: np.ndarray, bitmaps: np.ndarray
+    seeds: np.ndarray,
+    probabilities: np.ndarray,
+    words: np.ndarray,
+    tile: np.ndarray,
+    bitmaps: np.ndarray,
 ) -> None:
-    first_word = -WIDTH
+    seed, first_word = 0, -WIDTH
     for index in range(len(words)):
-        if words[index] >= first_word + WIDTH:
-            first_word = words[index]
+        if seeds[index] != seed or not first_word <= words[index] < first_word + WIDTH:
+            seed, first_word = seeds[index], words[index]
             draw_tile(seed, probabilities, first_word, tile)
         for link in range(len(probabilities)):
             bitmaps[link, index] = tile[link, words[index] - first_word]

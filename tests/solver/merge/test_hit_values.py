@@ -39,3 +39,11 @@ def test_the_value_ranks_and_the_true_price_is_paid():
     for goal, value in enumerate(HIT_VALUES):
         expected = oracle.design(demand, links, PRICES[1], 60, "min_cost", value)
         oracle.assert_design(one_design(results, goal, prefix="frontier_"), expected)
+
+
+def test_a_hit_value_does_not_depend_on_the_others(results):
+    source = solver.Zipf(50_000, (0.8, 1.2), FAIR)
+    for goal, value in enumerate(HIT_VALUES):
+        for name, cells in solve(source, PRICES, [1, 100, 30_000], range(4), [value]).items():
+            own = results[name][goal : goal + 1] if name.startswith("frontier") else results[name]
+            np.testing.assert_array_equal(cells, own, err_msg=name)

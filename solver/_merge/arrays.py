@@ -1,0 +1,28 @@
+"""Arrays that belong together."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Arrays:
+    """A dataclass of arrays that share their first axes, and are indexed along them as one."""
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return (getattr(self, field.name) for field in fields(self))
+
+    def __getitem__(self, index: Any) -> Self:
+        return type(self)(*(array[index] for array in self))
+
+    def __setitem__(self, index: Any, other: Self) -> None:
+        for array, values in zip(self, other, strict=True):
+            array[index] = values
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self], axis: int = 0) -> Self:
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*(np.concatenate(arrays, axis) for arrays in zip(*parts, strict=True)))
