@@ -1,25 +1,48 @@
 from ._merge import FLIPS, Grid, Placement, Results, Solution, placement, solve, solve_instance
+from ._replay import (
+    CHUNKS_KEPT,
+    FLOOR,
+    NO_CACHE,
+    POLICIES,
+    Policy,
+    Requests,
+    baselines,
+    policy_named,
+    replay,
+    time_at,
+)
 from ._scan import GIGABYTE, Field, Intervals, Measured, Profile, Source, Summary, Zipf, blocks_of
-from ._scenarios import GENERATOR, Routes
+from ._scenarios import GENERATOR, Routes, price_order
 
 __all__ = [
+    "CHUNKS_KEPT",
     "FLIPS",
+    "FLOOR",
     "GENERATOR",
     "GIGABYTE",
+    "NO_CACHE",
+    "POLICIES",
     "Field",
     "Grid",
     "Intervals",
     "Measured",
     "Placement",
+    "Policy",
     "Profile",
+    "Requests",
     "Results",
     "Routes",
     "Solution",
     "Source",
     "Summary",
     "Zipf",
+    "baselines",
     "blocks_of",
     "placement",
+    "policy_named",
+    "price_order",
+    "replay",
     "solve",
     "solve_instance",
+    "time_at",
 ]

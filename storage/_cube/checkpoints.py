@@ -6,6 +6,7 @@ import shutil
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ class Scope:
     routes: tuple[tuple[int, int], ...]
     size_limit: int | None
 
-    @property
+    @cached_property
     def name(self) -> str:
         return hashlib.sha256(self.to_json().encode()).hexdigest()[:20]
 

@@ -132,7 +132,8 @@ class CubeWriter:
                 yield mark, moved, values
             else:
                 values = upgraded(values, wider)
-                yield from ((part, moved, values) for part in wider.marks if part in values)
+                for part in filter(values.__contains__, wider.marks):
+                    yield part, moved, values
 
     def _store(self, mark: Mark, at: Selection, values: Mapping[str, np.ndarray]) -> None:
         for name in (*self.layout.marked_by(mark), mark):

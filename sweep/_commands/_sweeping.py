@@ -58,6 +58,29 @@ def axis(flag: str, text: str) -> Callable[[Any], Any]:
     return click.option(flag, metavar="LIST", multiple=True, callback=joined, help=text)
 
 
+def replay_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags that say what to replay."""
+    for option in (
+        click.option(
+            "--trace-length",
+            metavar="N",
+            help="Requests to draw for a Zipf catalog.  [default: 1e7]",
+        ),
+        click.option(
+            "--warm-up",
+            metavar="SHARE|TIME",
+            help="The requests that fill a cache uncounted, such as 0.25 or 6h.  [default: 0.5]",
+        ),
+        axis(
+            "--policy",
+            "Caches to replay the requests through: all, or any of lru, fifo, sieve, gdsf, "
+            "paid_lru, cost_gdsf, coa, coa:Q, plan_min_cost and plan_max_hit.",
+        ),
+    ):
+        command = option(command)
+    return command
+
+
 def cluster_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the flags that say where to run. `command` gets the given ones as the dict `cluster`."""
 

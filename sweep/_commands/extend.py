@@ -16,6 +16,7 @@ from ._sweeping import axis, carry_out, cluster_options, collector_paused
 @axis("--c-tot", "Budgets to add.")
 @axis("--seeds", "Seeds to add: a count from 0, or A:B.")
 @axis("--hit-value", "Values of a hit to add.")
+@_sweeping.replay_options
 @_options.moved_catalog
 @cluster_options
 @_sweeping.dry_run

@@ -38,6 +38,7 @@ from .ingest import table_options
     multiple=True,
     help="Measured demand: the output of ingest, or tables and logs.",
 )
+@_sweeping.replay_options
 @cluster_options
 @click.option("--shard-size", metavar="N", help="Objects per scan task. It changes no result.")
 @_sweeping.dry_run

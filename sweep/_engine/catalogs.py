@@ -25,6 +25,7 @@ def find_catalog(
         spec.catalog,
         scratch / "catalog",
         links=[link.name for link in spec.links],
+        trace=bool(spec.policy),
         memory_limit=memory_limit or DEFAULT_MEMORY_LIMIT,
         **vars(spec.table),
     )

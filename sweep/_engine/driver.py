@@ -13,6 +13,7 @@ from ... import solver
 from ...cluster import Pool
 from ...storage._cube import Checkpoint, Checkpoints, CubeWriter, Mark, Region
 from .progress import Progress
+from .replay_plan import Replay
 from .resuming import Backlog
 from .task_plan import Batch, TaskPlan, boxes
 
@@ -58,15 +59,20 @@ class Driver:
         self._waiting = deque(self._plan.batches)
         #: Calls that each submit a task.
         self._ready: deque[Callable[[], None]] = deque()
+        self._replays = deque(backlog.replays.tasks)
         self._open_bytes = 0
 
     def run(self) -> None:
-        cells = int(np.count_nonzero(self._plan.missing))
-        self._progress.notify(f"Computing {cells:,} of {self._plan.missing.size:,} cells")
-        with self._progress.tracking(self._plan.seconds, cells):
-            while self._waiting or self._ready or self._pool.busy:
+        counts, replays = self._backlog.counts(), self._backlog.replays
+        work = " and ".join(f"{n:,} of {of:,} {noun}" for noun, (n, of) in counts.items() if n)
+        self._progress.notify(f"Computing {work or 'the baselines'}")
+        seconds = self._plan.seconds + sum(map(replays.seconds, replays.tasks))
+        with self._progress.tracking(seconds, {noun: n for noun, (n, _) in counts.items() if n}):
+            while self._waiting or self._ready or self._replays or self._pool.busy:
                 while self._pool.has_room and (self._ready or self._open_next()):
                     self._ready.popleft()()
+                while self._pool.has_room and self._replays:
+                    self._replay(self._replays.popleft())
                 finished = self._pool.collect()
                 with self._cube.in_place():
                     for task, result in finished:
@@ -121,7 +127,7 @@ class Driver:
 
         def finish(results: solver.Results) -> None:
             self._store(["done", "frontier_done"], where, results)
-            self._progress.advance(self._plan.times.merge(region, len(routes)), region.cells)
+            self._progress.advance(self._plan.times.merge(region, len(routes)), cells=region.cells)
             owner.merges_left -= 1
             if not owner.merges_left:
                 self._checkpoints.discard([scope])
@@ -137,6 +143,29 @@ class Driver:
         grid = experiment.grid(region, where["hit_value"])
         task = _Task(finish, lambda: f"the merge for {experiment.describe(region)}")
         self._pool.submit(task, solver.solve, source, seeds, routes, summary, grid)
+
+    def _replay(self, replay: Replay) -> None:
+        experiment, region = self._experiment, replay.region
+        seconds, where = self._backlog.replays.seconds(replay), region._asdict()
+        # Any size limit makes a source sized. What fits is for each cache to say.
+        source = experiment.source(
+            experiment.values("alpha", region.alpha), experiment.size_limit(0)
+        )
+        given = source, experiment.values("seed", region.seed), experiment.requests
+        if replay.policy is None:
+            name, mark, count = "no cache", "baseline_done", 0
+            function, more = solver.baselines, (experiment.prices[region.gamma],)
+        else:
+            name, mark, count = experiment.spec.policy[replay.policy], "replay_done", region.cells
+            function, more = solver.replay, (experiment.grid(region), name)
+            where["policy"] = np.array([replay.policy])
+
+        def finish(results: solver.Results) -> None:
+            self._store([mark], where, results)
+            self._progress.advance(seconds, replays=count)
+
+        task = _Task(finish, lambda: f"the replay of {name} for {experiment.describe(region)}")
+        self._pool.submit(task, function, *given, *more, seconds=seconds)
 
     def _missing_hit_values(self, region: Region) -> np.ndarray:
         if (missing := self._backlog.missing.get("frontier_done")) is None:

@@ -1,8 +1,11 @@
 """A specification together with its catalog: which axes apply, and what the solver is given."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +13,9 @@ import numpy as np
 
 from ... import solver
 from ...storage import InputError
-from ...storage._catalog import Catalog, Shards, folded
+from ...storage._catalog import Catalog, Shards, Trace, folded, open_trace
 from ...storage._cube import OBJECTIVES, Layout, Region
-from ...storage._limits import CELLS, CUBE_BYTES
+from ...storage._limits import CELLS, CUBE_BYTES, REPLAY_OBJECTS
 from .._spec import DEFAULT_PROBABILITY, Bytes, Spec, chosen_options, show_bytes
 from .catalogs import stored_catalog
 
@@ -39,6 +42,8 @@ class Experiment:
                 raise InputError(
                     f"the catalog's link {name!r} has no price: give each link as --link NAME=PRICE"
                 )
+        if self.spec.policy:
+            self._require_replayable()
         if (cells := math.prod(self.layout.shape)) > CELLS.most:
             raise InputError(f"{cells:,} cells are above the limit of {CELLS.most:,} for a cube")
         # Flipped ranks are nearly all 0, and take next to no room on disk.
@@ -46,6 +51,24 @@ class Experiment:
         if self.layout.nbytes(dense) > CUBE_BYTES.most:
             size, limit = show_bytes(self.layout.nbytes(dense)), show_bytes(CUBE_BYTES.most)
             raise InputError(f"the cube would hold {size}, which is above the limit of {limit}")
+
+    def _require_replayable(self) -> None:
+        if self.objects > (most := REPLAY_OBJECTS.most):
+            raise InputError(
+                f"{self.objects:,} objects are above the limit of {most:,} for a replay"
+            )
+        if self.requests.warm_up == self.requests.count:
+            span = timedelta(
+                seconds=(self._time_at(self.requests.count - 1) - self._time_at(0)) // 10**6
+            )
+            raise InputError(f"--warm-up leaves nothing to count: the requests span only {span}")
+
+    def _time_at(self, position: int) -> int:
+        if not (self.trace and self.timed):
+            raise InputError(
+                "these requests have no clock times: give --warm-up as a share of them, such as 0.5"
+            )
+        return solver.time_at(self.trace, position)
 
     @property
     def sized(self) -> bool:
@@ -57,6 +80,31 @@ class Experiment:
         return self.catalog.requested if self.catalog else self.spec.objects
 
     @cached_property
+    def trace(self) -> Trace | None:
+        """The measured requests, if they are replayed."""
+        if not (self.catalog and self.spec.policy):
+            return None
+        if not (trace := open_trace(self.catalog.path)):
+            raise InputError(
+                f"the catalog {self.catalog.path} was stored without its requests, which a replay "
+                "needs: ingest the logs again with --trace, and give that as --catalog"
+            )
+        return trace
+
+    @property
+    def timed(self) -> bool:
+        return bool(self.trace and "time" in self.trace.fields)
+
+    @cached_property
+    def requests(self) -> solver.Requests:
+        trace, warm_up = self.trace, self.spec.warm_up
+        count = trace.requests if trace else self.spec.trace_length
+        if not isinstance(warm_up, timedelta):
+            return solver.Requests(count, int(Decimal(repr(warm_up)) * count), trace)
+        end = self._time_at(0) + warm_up // timedelta(microseconds=1)
+        return solver.Requests(count, bisect_left(range(count), end, key=self._time_at), trace)
+
+    @cached_property
     def inapplicable(self) -> dict[str, str]:
         """The fields that mean nothing here, each with the reason."""
         reasons = {}
@@ -64,10 +112,13 @@ class Experiment:
             reasons["gamma"] = "no price uses it"
         if self.catalog:
             reasons["alpha"] = reasons["objects"] = "the catalog gives the demand"
+            reasons["trace_length"] = "the catalog gives the requests"
             if self.catalog.link_names:
                 reasons["seeds"] = "the catalog gives each object's links"
         if not self.catalog or stored_catalog(self.spec):
             reasons["table"] = "no table is read"
+        if not self.spec.policy:
+            reasons["warm_up"] = reasons["trace_length"] = "no policy is replayed"
         return reasons
 
     def notes(self) -> Iterator[str]:
@@ -81,6 +132,8 @@ class Experiment:
         chosen = any(link.probability != DEFAULT_PROBABILITY for link in self.spec.links)
         if chosen and "seeds" in self.inapplicable:
             yield f"Ignored: the links' probabilities, as {self.inapplicable['seeds']}"
+        if not self.spec.warm_up and any(name.startswith("plan_") for name in self.spec.policy):
+            yield "Without a warm-up there is no demand to plan for: the plans store nothing"
         unreached = math.prod(1 - link.probability for link in self.spec.links)
         for link in self.spec.links if "seeds" not in self.inapplicable else ():
             if link.probability == 0 and unreached:
@@ -97,15 +150,16 @@ class Experiment:
         coordinates: dict[str, tuple[Any, ...]] = {"objective": OBJECTIVES}
         if self.spec.hit_value:
             coordinates["hit_value"] = self.spec.hit_value
+        if self.spec.policy:
+            coordinates["policy"] = self.spec.policy
         for axis, field in FIELD_OF.items():
             if field not in self.inapplicable:
                 coordinates[axis] = getattr(self.spec, field)
         coordinates["link"] = tuple(link.name for link in self.spec.links)
         if self.sized:
             coordinates["flip"] = tuple(range(solver.FLIPS))
-        return Layout(
-            coordinates, "sized" if self.sized else "measured" if self.catalog else "zipf"
-        )
+        measure = "sized" if self.sized else "measured" if self.catalog else "zipf"
+        return Layout(coordinates, measure, self.timed)
 
     def values(self, axis: str, positions: Iterable[int]) -> tuple[Any, ...]:
         """Look up positions on an axis."""
@@ -124,7 +178,9 @@ class Experiment:
             return None
         return min(int(budget), self.catalog.largest_size)
 
-    def source(self, alphas: Sequence[float], size_limit: int | None) -> solver.Source:
+    def source(
+        self, alphas: Sequence[float], size_limit: int | None
+    ) -> solver.Zipf | solver.Measured:
         probabilities = tuple(link.probability for link in self.spec.links)
         if not self.catalog:
             return solver.Zipf(self.spec.objects, tuple(alphas), probabilities)

@@ -5,8 +5,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-import numpy as np
-
 from ...cluster import Settings
 from ...storage import InputError
 from ...storage._catalog import CACHE_BYTES, SHARD
@@ -25,11 +23,10 @@ _COPIES = 4
 
 
 def require_fit(backlog: Backlog, settings: Settings) -> None:
-    """Refuse a plan whose workers would exceed their memory limit."""
-    plan = backlog.designs
-    if settings.memory_limit and _memory(plan, settings) > settings.memory_limit:
+    """Refuse a backlog whose workers would exceed their memory limit."""
+    if settings.memory_limit and _memory(backlog, settings) > settings.memory_limit:
         raise InputError(
-            f"a worker would need {_need(plan, settings)}, and --memory-limit is "
+            f"a worker would need {_need(backlog, settings)}, and --memory-limit is "
             f"{settings.memory_limit / 2**20:,.0f} MiB: raise it"
             + ", or lower --threads"
             * (settings.worker_threads() > 1)
@@ -37,32 +34,47 @@ def require_fit(backlog: Backlog, settings: Settings) -> None:
 
 
 def forecast(backlog: Backlog, settings: Settings) -> str:
-    """Describe a plan's cells, tasks, time and memory."""
-    plan = backlog.designs
-    layout, missing = plan.experiment.layout, plan.missing
-    axes = " x ".join(f"{layout.length(axis):,} {axis}" for axis in layout.axes)
-    scans = sum(count * len(plan.shards(batch)) for batch, count in _alike(plan))
-    merges = sum(count * len(plan.merges(batch)) for batch, count in _alike(plan))
-    facts = {
-        "objects": f"{plan.experiment.objects:,}",
-        "cells": f"{missing.size:,} ({axes}), of which {np.count_nonzero(missing):,} to compute",
-        "tasks": f"{scans + merges:,} (scan {scans:,}, merge {merges:,})",
-        "time on one core": f"roughly {show_duration(plan.seconds)}",
-        "memory per worker": _need(plan, settings),
+    """Describe a backlog's cells, tasks, time and memory."""
+    experiment, plan, replays = backlog.experiment, backlog.designs, backlog.replays
+    layout = experiment.layout
+    tasks = {
+        "scan": sum(count * len(plan.shards(batch)) for batch, count in _alike(plan)),
+        "merge": sum(count * len(plan.merges(batch)) for batch, count in _alike(plan)),
+    }
+    facts = {"objects": f"{experiment.objects:,}"}
+    if experiment.spec.policy:
+        requests, tasks["replay"] = experiment.requests, len(replays.tasks)
+        facts["requests"] = f"{requests.count:,}, of which {requests.warm_up:,} warm up"
+    shapes = {
+        "cells": " x ".join(f"{layout.length(axis):,} {axis}" for axis in layout.axes),
+        "replays": f"{layout.length('policy')} policy x cells",
+    }
+    for noun, (missing, total) in backlog.counts().items():
+        facts[noun] = f"{total:,} ({shapes[noun]}), of which {missing:,} to compute"
+    kinds = ", ".join(f"{kind} {count:,}" for kind, count in tasks.items())
+    facts |= {
+        "tasks": f"{sum(tasks.values()):,} ({kinds})",
+        "time on one core": f"roughly {show_duration(plan.seconds + replays.total_seconds)}",
+        "memory per worker": _need(backlog, settings),
         "cube size": f"{show_bytes(layout.nbytes())} before compression",
     }
     return "\n".join(f"{name:<19}{value}" for name, value in facts.items())
 
 
-def _need(plan: TaskPlan, settings: Settings) -> str:
-    mebibytes, threads = math.ceil(_memory(plan, settings) / 2**20), settings.worker_threads()
+def _need(backlog: Backlog, settings: Settings) -> str:
+    mebibytes, threads = math.ceil(_memory(backlog, settings) / 2**20), settings.worker_threads()
     return f"up to {mebibytes:,} MiB with {threads} thread{'s' * (threads > 1)}"
 
 
-def _memory(plan: TaskPlan, settings: Settings) -> int:
+def _memory(backlog: Backlog, settings: Settings) -> int:
     """Return a worker's peak: when the largest tasks run together."""
-    threads, summaries = settings.worker_threads(), 0
-    largest_tasks: list[int] = []
+    plan, replays, threads, summaries = (
+        backlog.designs,
+        backlog.replays,
+        settings.worker_threads(),
+        0,
+    )
+    largest_tasks = heapq.nlargest(threads, map(replays.memory, replays.tasks))
     for batch, count in _alike(plan):
         summaries += count * math.prod(plan.summary_shape(batch)) * 8
         tasks = _task_bytes(plan, batch) * min(count, threads)

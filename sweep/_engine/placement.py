@@ -144,7 +144,7 @@ def _experiment_of(
     """Find the cube's catalog again, and make sure that it is the same."""
     if catalog is not None and not provenance.catalog_hash:
         raise InputError(f"{provenance.path} has Zipf demand: leave out --catalog")
-    spec = provenance.spec
+    spec = provenance.spec.model_copy(update={"policy": ()})  # The trace is not needed.
     if catalog is None:
         require_sources(spec)
     else:

@@ -1,7 +1,8 @@
 """Messages and progress on standard error: a bar on a terminal, occasional lines in a log."""
 
 import time
-from collections.abc import Generator
+from collections import Counter
+from collections.abc import Generator, Mapping
 from contextlib import contextmanager, nullcontext
 
 import rich.progress
@@ -35,7 +36,9 @@ class Progress:
         )
         self._task = self._bar.add_task("", total=1)
         self._work = self._work_done = 0.0
-        self._cells = self._cells_done = 0
+        #: By what they count, such as cells.
+        self._totals: Mapping[str, int] = {}
+        self._done: Counter[str] = Counter()
         #: The time and the work done when the first task ended: queues and compilers come before.
         self._first: tuple[float, float] | None = None
         self._next_line, self._pause = 0.0, _FIRST_LINE_SECONDS
@@ -44,8 +47,8 @@ class Progress:
         self._console.print(message, soft_wrap=True)
 
     @contextmanager
-    def tracking(self, work: float, cells: int) -> Generator[None]:
-        self._work, self._cells = work, cells
+    def tracking(self, work: float, totals: Mapping[str, int]) -> Generator[None]:
+        self._work, self._totals = work, totals
         self._next_line = time.monotonic() + self._pause
         self.refresh()
         with self._bar if self._console.is_interactive else nullcontext():
@@ -55,19 +58,21 @@ class Progress:
         """Leave out work that an earlier run did."""
         self._work -= work
 
-    def advance(self, work: float, cells: int = 0) -> None:
+    def advance(self, work: float, **counts: int) -> None:
         self._work_done += work
-        self._cells_done += cells
+        self._done.update(counts)
         self._first = self._first or (time.monotonic(), self._work_done)
 
     def refresh(self) -> None:
         now, share = time.monotonic(), min(self._work_done / self._work, 1)
-        text = f"{int(share * 100)}% of the work, {self._cells_done:,} of {self._cells:,} cells"
+        text = f"{int(share * 100)}% of the work"
+        for noun, total in self._totals.items():
+            text += f", {self._done[noun]:,} of {total:,} {noun}"
         if self._first and self._work_done > self._first[1]:
             rate = (self._work_done - self._first[1]) / (now - self._first[0])
             text += f", about {show_duration((self._work - self._work_done) / rate)} left"
         self._bar.update(self._task, completed=share, description=text)
-        is_due = now >= self._next_line and self._cells_done < self._cells
+        is_due = now >= self._next_line and self._done.total() < sum(self._totals.values())
         if is_due and not self._console.is_interactive:
             self.notify(text)
             self._pause = min(2 * self._pause, _LATER_LINE_SECONDS)

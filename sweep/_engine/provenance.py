@@ -3,18 +3,20 @@
 import json
 import math
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
 
 from ... import solver
 from ...cluster import VERSION
 from ...storage import InputError, StorageError
 from ...storage._cube import Layout, current
 from ...storage._files import local_path, read_attributes
-from .._spec import Bytes, Spec, chosen_options
+from .._spec import Bytes, Spec, chosen_options, policies, show_warm_up
 from .catalogs import lasting_sources, stored_catalog
 from .experiment import FIELD_OF, Experiment
 
@@ -39,6 +41,9 @@ def attributes(experiment: Experiment, cube: Path) -> dict[str, Any]:
         "objects": spec.objects,
         "links": [str(link) for link in spec.links],
         "hit_value": spec.hit_value,
+        "policy": spec.policy,
+        "warm_up": show_warm_up(spec.warm_up),
+        "trace_length": spec.trace_length,
     }
     if sources := lasting_sources(spec, cube):
         keys["catalog"], table = sources, chosen_options(spec.table)
@@ -46,7 +51,9 @@ def attributes(experiment: Experiment, cube: Path) -> dict[str, Any]:
             table["link_map"] = str(Path(local_path(spec.table.link_map)).absolute())
         keys["table"] = table
     used = {
-        key: value for key, value in keys.items() if value and key not in experiment.inapplicable
+        key: value
+        for key, value in keys.items()
+        if value not in ((), {}) and key not in experiment.inapplicable
     }
     facts = {
         "spec": json.dumps(used),
@@ -55,8 +62,24 @@ def attributes(experiment: Experiment, cube: Path) -> dict[str, Any]:
         "cachesweep_version": VERSION,
         "catalog_hash": catalog and catalog.content_hash,
         "log": catalog and catalog.log,
+        "trace_hash": experiment.trace and experiment.trace.content_hash,
+        "replay": _describe_replay(experiment) if spec.policy else None,
     }
     return {name: fact for name, fact in facts.items() if fact is not None}
+
+
+def _describe_replay(experiment: Experiment) -> str:
+    requests, trace = experiment.requests, experiment.trace
+
+    def moment(position: int) -> str | None:
+        if not (trace and experiment.timed):
+            return None
+        return f"{np.datetime64(solver.time_at(trace, position), 'us').astype('datetime64[s]')}Z"
+
+    counts = {"requests": requests.count, "warm_up_requests": requests.warm_up}
+    return json.dumps(
+        counts | {"first": moment(requests.warm_up), "last": moment(requests.count - 1)}
+    )
 
 
 @dataclass(frozen=True)
@@ -110,9 +133,14 @@ class Provenance:
 
     def continued_by(self, spec: Spec) -> Spec:
         """Add to a run's specification what it leaves to the cube."""
-        if self.spec.table.all_requests and not stored_catalog(spec):
-            return spec.model_copy(update={"table": replace(spec.table, all_requests=True)})
-        return spec
+        old, kept = self.spec, {}
+        if old.table.all_requests and not stored_catalog(spec):
+            kept["table"] = replace(spec.table, all_requests=True)
+        if old.policy:
+            kept["policy"] = policies([*old.policy, *spec.policy])
+            left_out = {"warm_up", "trace_length"} & self.keys.keys() - spec.model_fields_set
+            kept |= {field: getattr(old, field) for field in left_out}
+        return spec.model_copy(update=kept)
 
     def union(self, new: Experiment) -> Experiment:
         """Return the experiment that has the cube's cells and the new ones, or refuse."""
@@ -146,10 +174,18 @@ class Provenance:
             ("links are", *(" ".join(map(str, spec.links)) for spec in (old, new.spec))),
             ("generator is", self.attributes.get("generator"), solver.GENERATOR),
             ("budgets count", unit(old), unit(new.spec)),
+            *(self._replay_facts(new) if old.policy else ()),
         ):
             if was != now:
                 return f"its {what} {was}, and this run's {what} {now}"
         return None
+
+    def _replay_facts(self, new: Experiment) -> Iterator[tuple[str, Any, Any]]:
+        yield "warm-up is", show_warm_up(self.spec.warm_up), show_warm_up(new.spec.warm_up)
+        if new.trace:
+            yield "trace has the hash", self.attributes.get("trace_hash"), new.trace.content_hash
+        else:
+            yield "trace length is", self.spec.trace_length, new.spec.trace_length
 
 
 def _no_twins(added: Sequence[float], old: Sequence[float]) -> list[float]:

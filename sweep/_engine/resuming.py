@@ -16,6 +16,7 @@ from .._spec import Bytes, Files, Spec
 from .catalogs import find_catalog, lasting_sources, without_shares
 from .experiment import FIELD_OF, Experiment
 from .provenance import EMBEDDED_CATALOG, Provenance, attributes
+from .replay_plan import ReplayPlan
 from .task_plan import TaskPlan
 
 
@@ -41,6 +42,19 @@ class Backlog:
         if "frontier_done" in self.missing:
             parts += self.missing["frontier_done"].sum(axis=0, dtype=np.uint8)
         return TaskPlan(self.experiment, parts, self.begun)
+
+    @cached_property
+    def replays(self) -> ReplayPlan:
+        return ReplayPlan(self.experiment, self.missing)
+
+    def counts(self) -> dict[str, tuple[int, int]]:
+        """Count what is missing, and all there is. A replay is one policy in one cell."""
+        masks = {"cells": self.designs.missing, "replays": self.missing.get("replay_done")}
+        return {
+            noun: (int(np.count_nonzero(mask)), mask.size)
+            for noun, mask in masks.items()
+            if mask is not None
+        }
 
     def ready_cube(self, workspace: Workspace) -> CubeWriter:
         """Put in place a sound cube with all of the axes, and clear out what is of no use."""

@@ -81,6 +81,9 @@ def extend(
     c_tot: Any = None,
     seeds: Any = None,
     hit_value: Any = None,
+    policy: Any = None,
+    warm_up: Any = None,
+    trace_length: Any = None,
     catalog: Any = None,
     client: "Client | Cluster | None" = None,
     cluster: Mapping[str, Any] | None = None,
@@ -94,8 +97,10 @@ def extend(
     ----------
     cube
         The cube's folder, or the Dataset that was opened from it.
-    gamma, alpha, c_tot, seeds, hit_value
+    gamma, alpha, c_tot, seeds, hit_value, policy
         The values to add, as in `Spec`. ``seeds=80`` adds the seeds below 80.
+    warm_up, trace_length
+        As in `Spec`, for a cube's first policies. Later ones are replayed as those were.
     catalog
         Where the measured demand is now, if it has moved since the run.
     client, cluster, quiet
@@ -103,7 +108,8 @@ def extend(
     """
     path = cube_path(cube)
     axes = {"gamma": gamma, "alpha": alpha, "c_tot": c_tot, "seeds": seeds, "hit_value": hit_value}
-    spec = extended_spec(path, {**axes, "catalog": catalog})
+    replay = {"policy": policy, "warm_up": warm_up, "trace_length": trace_length}
+    spec = extended_spec(path, {**axes, **replay, "catalog": catalog})
     fill(spec, path, _settings(client, cluster), False, Progress(quiet=quiet), client)
     return storage.open_cube(path)
 

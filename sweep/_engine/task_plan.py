@@ -104,7 +104,7 @@ class TaskPlan:
 
     @cached_property
     def _task_seconds(self) -> float:
-        return min(max(self.seconds / _TASKS, _SHORTEST_TASK), _LONGEST_TASK)
+        return task_seconds(self.seconds)
 
     def _split(self, region: Region, routes: int) -> Iterator[Region]:
         pieces = max(
@@ -172,6 +172,11 @@ class TaskPlan:
         limits = map(self.experiment.size_limit, self.experiment.layout.along("c_tot"))
         groups = groupby(enumerate(limits), key=lambda pair: pair[1])
         return {limit: np.array([position for position, _ in group]) for limit, group in groups}
+
+
+def task_seconds(total: float) -> float:
+    """Return how long each task of that much work should be."""
+    return min(max(total / _TASKS, _SHORTEST_TASK), _LONGEST_TASK)
 
 
 def _parts(positions: np.ndarray, most: int) -> list[np.ndarray]:

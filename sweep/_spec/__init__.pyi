@@ -2,6 +2,7 @@ from .axes import Bytes, Share, number
 from .model import Files, Spec, chosen_options
 from .notation import is_sized, show_bytes, show_number, show_value
 from .prices import DEFAULT_PROBABILITY
+from .replaying import policies, show_warm_up
 from .selection import position_of
 from .sweep_file import DEFAULT_OUT, cluster_settings, read_sweep
 
@@ -16,9 +17,11 @@ __all__ = [
     "cluster_settings",
     "is_sized",
     "number",
+    "policies",
     "position_of",
     "read_sweep",
     "show_bytes",
     "show_number",
     "show_value",
+    "show_warm_up",
 ]

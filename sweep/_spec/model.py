@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from datetime import timedelta
 from functools import partial
 from typing import Annotated, Any
 
@@ -9,9 +10,9 @@ from pydantic import AliasChoices, BaseModel, ConfigDict, Field, PlainValidator,
 
 from ...storage import InputError
 from ...storage._files import local_path
-from ...storage._limits import ALPHA, HIT_VALUES, OBJECTS
+from ...storage._limits import ALPHA, HIT_VALUES, OBJECTS, TRACE_LENGTH
 from ...storage._readers import TableOptions
-from . import axes, prices
+from . import axes, prices, replaying
 from .messages import first_fault
 from .prices import Link
 
@@ -25,9 +26,9 @@ def chosen_options(table: TableOptions) -> dict[str, Any]:
     return {key: value for key, value in vars(table).items() if value != getattr(TableOptions, key)}
 
 
-def _count(value: Any) -> int:
-    if (count := axes.whole(value, OBJECTS.most)) == 0:
-        raise ValueError("at least one object is needed")
+def _count(value: Any, what: str = "object", most: int = OBJECTS.most) -> int:
+    if (count := axes.whole(value, most)) == 0:
+        raise ValueError(f"at least one {what} is needed")
     return count
 
 
@@ -80,6 +81,13 @@ class Spec(BaseModel):
         How to read `catalog`: a mapping of `storage.ingest`'s options, such as ``object_column``.
     hit_value
         Values of a hit, in the unit of the prices. Each adds a design between the two objectives.
+    policy
+        Caches to replay the requests through: names such as ``"lru,cost_gdsf"``, or ``"all"``.
+    warm_up
+        The requests that fill a replayed cache and are not counted: a share of them, or a duration
+        such as ``"6h"``.
+    trace_length
+        The requests that are drawn to replay a Zipf catalog.
     shard_size
         The objects that one task scans, rounded to whole blocks. It never changes a result.
 
@@ -110,6 +118,11 @@ class Spec(BaseModel):
     catalog: Annotated[Any, PlainValidator(_catalog)] = None
     table: TableOptions = TableOptions()
     hit_value: Annotated[tuple[float, ...], PlainValidator(_hit_values)] = ()
+    policy: Annotated[tuple[str, ...], PlainValidator(replaying.policies)] = ()
+    warm_up: Annotated[float | timedelta, PlainValidator(replaying.warm_up)] = 0.5
+    trace_length: Annotated[
+        int, PlainValidator(partial(_count, what="request", most=TRACE_LENGTH.most))
+    ] = 10**7
     shard_size: Annotated[int, PlainValidator(_count)] | None = None
 
     def __init__(self, **fields: Any) -> None:

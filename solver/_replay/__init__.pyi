@@ -1,0 +1,17 @@
+from .drawing import CHUNKS_KEPT
+from .policies import FLOOR, NO_CACHE, POLICIES, Policy, policy_named
+from .requests import Requests, time_at
+from .simulation import baselines, replay
+
+__all__ = [
+    "CHUNKS_KEPT",
+    "FLOOR",
+    "NO_CACHE",
+    "POLICIES",
+    "Policy",
+    "Requests",
+    "baselines",
+    "policy_named",
+    "replay",
+    "time_at",
+]

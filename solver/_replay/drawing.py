@@ -1,0 +1,93 @@
+"""Independent requests to a Zipf catalog, each a function of the seed, alpha and its position.
+
+docs/replay.md specifies the draw. Stored cubes depend on it, so it must never change.
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .._kernels import kernel
+from .._scan import Zipf
+from .._scenarios import splitmix
+
+#: The generator's stream for requests, beyond the scenarios' 128.
+_STREAM = 128
+_BANDS_PER_OCTAVE = 128
+_GUIDES = 2**14
+#: A task replays many caches, and draws a trace of up to so many chunks only once.
+CHUNKS_KEPT = 16
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """A `Trace`, drawn by rejection.
+
+    The ranks are cut into bands, in each of which demand falls by less than 1% x alpha. A draw
+    picks a band as if all its objects were as popular as its first, then one of those, and keeps
+    that with the probability of its true share. So no table grows with the catalog.
+    """
+
+    zipf: Zipf
+    seed: int
+    requests: int
+    fields: tuple[str, ...] = ("rank",)
+    chunk_size: int = 2**20
+    _kept: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def chunk(self, field: str, index: int) -> np.ndarray:
+        if index in self._kept:
+            return self._kept[index]
+        first = index * self.chunk_size
+        ranks = np.empty(min(self.chunk_size, self.requests - first), np.uint32)
+        _draw(self.seed, self.zipf.objects, float(*self.zipf.alphas), *self._bands, first, ranks)
+        if index < CHUNKS_KEPT:
+            self._kept[index] = ranks
+        return ranks
+
+    @cached_property
+    def _bands(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Return the bands' edges, cumulative shares and least chances, and a guide to them."""
+        edges = [1]
+        while edges[-1] <= self.zipf.objects:
+            octave = 1 << edges[-1].bit_length() >> 1
+            edges.append(edges[-1] + max(octave // _BANDS_PER_OCTAVE, 1))
+        firsts, stops = np.array(edges[:-1]), np.array(edges[1:])
+        highest, lowest = self.zipf.describe(firsts - 1)[0], self.zipf.describe(stops - 2)[0]
+        shares = np.cumsum(highest * (stops - firsts))
+        shares /= shares[-1]
+        guide = np.searchsorted(shares, np.arange(_GUIDES) / _GUIDES, "right").astype(np.uint16)
+        return np.array(edges), shares, lowest / highest, guide
+
+
+@kernel
+def _draw(
+    seed: int,
+    objects: int,
+    alpha: float,
+    edges: np.ndarray,
+    shares: np.ndarray,
+    least_chance: np.ndarray,
+    guide: np.ndarray,
+    first: int,
+    ranks: np.ndarray,
+) -> None:
+    stream = splitmix(seed, _STREAM)
+    for at in range(len(ranks)):
+        key, turn = splitmix(stream, first + at), 0
+        while True:
+            where = np.int64(splitmix(key, turn) >> 11) * 2.0**-53
+            band = np.int64(guide[np.uint32(where * _GUIDES)])
+            while shares[band] <= where:
+                band += 1
+            bits = splitmix(key, turn + 1)
+            rank = edges[band] + (np.int64(bits >> 40) * (edges[band + 1] - edges[band]) >> 24)
+            luck = np.int64(bits & np.uint64(2**40 - 1)) * 2.0**-40
+            # The power is needed in only about one draw of 200.
+            is_kept = luck < least_chance[band] or luck < math.pow(edges[band] / rank, alpha)
+            if is_kept and rank <= objects:
+                break
+            turn += 2
+        ranks[at] = rank - 1

@@ -1,0 +1,49 @@
+"""First in, first out."""
+
+from functools import partial
+
+import numpy as np
+
+from .._kernels import kernel
+from .cache import HIT, PASSED, STORED, Conditions, Serve, look_ahead, size_of
+
+_LATEST = 2**62
+
+
+def fifo(given: Conditions) -> Serve:
+    """Evict in the order of storing.
+
+    So an object leaves once a budget's worth has been stored from it on, and no queue is needed:
+    a clock counts all that was ever stored, and each object knows the reading at which it leaves.
+    """
+    leaves_at, clock = np.zeros(given.objects, np.int64), np.zeros(1, np.int64)
+    return partial(_serve, given.budget, given.size, leaves_at, clock)
+
+
+@kernel
+def _serve(
+    budget: int,
+    size: np.ndarray | None,
+    leaves_at: np.ndarray,
+    clock: np.ndarray,
+    ranks: np.ndarray,
+    _position: int,
+    outcomes: np.ndarray,
+) -> None:
+    now = clock[0]
+    for at, rank in enumerate(ranks):
+        look_ahead(leaves_at, ranks, at)
+        room, leaving = size_of(size, rank), leaves_at[rank]
+        if room > budget:
+            outcomes[at] = PASSED
+            continue
+        # Arithmetic in place of a branch, which the processor would often guess wrong.
+        misses = leaving <= now
+        outcomes[at] = HIT + misses * (STORED - HIT)
+        leaves_at[rank] = max(leaving, misses * (now + budget + 1))
+        now += misses * room
+        if now > _LATEST:  # Turn the clock back before it overflows.
+            for other in range(len(leaves_at)):
+                leaves_at[other] = max(leaves_at[other] - now, 0)
+            now = 0
+    clock[0] = now

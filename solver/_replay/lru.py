@@ -1,0 +1,98 @@
+"""Least recently used, and two policies that add to it a rule of what to store."""
+
+from functools import partial
+
+import numpy as np
+
+from .._kernels import inlined, kernel
+from .._scenarios import splitmix
+from .cache import HIT, PASSED, STORED, Conditions, Serve, look_ahead, ring_length, size_of
+
+#: The generator's stream for admissions, beyond the scenarios' 128 and the requests' one.
+_STREAM = 129
+
+
+def lru(given: Conditions) -> Serve:
+    """Store every miss, and evict what was requested longest ago."""
+    return _start(given, None, np.empty(0))
+
+
+def paid_lru(given: Conditions) -> Serve:
+    """LRU that never stores an object whose route is free."""
+    return _start(given, given.route(), (given.prices > 0).astype(float))
+
+
+def coa(given: Conditions, mean_chance: float = 0.01) -> Serve:
+    """LRU that stores a miss with a probability in proportion to its price."""
+    route = given.route()
+    counts = np.array([np.count_nonzero(route == link) for link in range(len(given.prices))])
+    mean_price = (counts * given.prices).sum() / given.objects
+    chances = mean_chance * given.prices / mean_price if mean_price else 0 * given.prices
+    return _start(given, route, chances)
+
+
+def _start(given: Conditions, route: np.ndarray | None, chances: np.ndarray) -> Serve:
+    """Keep a journal of uses, in which an object's last entry holds its room.
+
+    The cache is the journal's recent end. Unlike a linked list, it is evicted from by reading
+    straight through memory.
+    """
+    length = ring_length(2 * given.most_held + 2)
+    journal, held = np.zeros(length, np.uint32), np.zeros(length, np.int64)
+    last_use, ends = np.zeros(given.objects, np.int64), np.array([1, 1, given.budget])
+    admission = route, chances, given.seed
+    return partial(_serve, given.budget, given.size, *admission, journal, held, last_use, ends)
+
+
+@kernel
+def _serve(
+    budget: int,
+    size: np.ndarray | None,
+    route: np.ndarray | None,
+    chances: np.ndarray,
+    seed: int,
+    journal: np.ndarray,
+    held: np.ndarray,
+    last_use: np.ndarray,
+    ends: np.ndarray,
+    ranks: np.ndarray,
+    position: int,
+    outcomes: np.ndarray,
+) -> None:
+    oldest, newest, free = ends[0], ends[1], ends[2]
+    wrap, key = len(journal) - 1, splitmix(seed, _STREAM)
+    for at, rank in enumerate(ranks):
+        look_ahead(last_use, ranks, at)
+        room, used_at = size_of(size, rank), last_use[rank]
+        misses = used_at < oldest
+        is_admitted = room <= budget
+        if route is not None:
+            is_admitted &= (splitmix(key, position + at) >> 11) * 2.0**-53 < chances[route[rank]]
+        if misses & (not is_admitted):
+            outcomes[at] = PASSED
+            continue
+        outcomes[at] = HIT + misses * (STORED - HIT)
+        held[(newest if misses else used_at) & wrap] = 0
+        journal[newest & wrap], held[newest & wrap], last_use[rank] = rank, room, newest
+        newest += 1
+        free -= misses * room
+        while free < 0:
+            free += held[oldest & wrap]
+            oldest += 1
+        if newest - oldest > wrap:
+            oldest = _drop_superseded(journal, held, last_use, oldest, newest)
+    ends[0], ends[1], ends[2] = oldest, newest, free
+
+
+@inlined
+def _drop_superseded(
+    journal: np.ndarray, held: np.ndarray, last_use: np.ndarray, oldest: int, newest: int
+) -> int:
+    """Close up a full journal toward its recent end, and return where it then starts."""
+    wrap, kept = len(journal) - 1, newest
+    for entry in range(newest - 1, oldest - 1, -1):
+        rank = journal[entry & wrap]
+        if last_use[rank] == entry:
+            kept -= 1
+            journal[kept & wrap], held[kept & wrap], last_use[rank] = rank, held[entry & wrap], kept
+    return kept

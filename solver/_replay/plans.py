@@ -1,0 +1,44 @@
+"""Caches that never evict: the two planned ones, and the two that all others lie between."""
+
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from .._kernels import kernel
+from .._merge import solve_instance
+from .cache import HIT, PASSED, Conditions, Serve
+
+
+def plan(objective: Literal["min_cost", "max_hit"], given: Conditions) -> Serve:
+    """Hold an objective's design for the warm-up's demand.
+
+    Of objects with equal demand, the first to be requested wins. Their rank would be hindsight,
+    as it comes from all requests.
+    """
+    ranks, demand = given.warm_up()
+    links = np.uint64(1) << given.route()[ranks]
+    size = None if given.size is None else given.size[ranks]
+    (cached,) = solve_instance(demand, links, given.prices, [given.budget], objective, size).cached
+    outcome = np.full(given.objects, PASSED, np.uint8)
+    outcome[ranks[cached]] = HIT
+    return partial(_serve, outcome, False)
+
+
+def no_cache(_given: Conditions) -> Serve:
+    return lambda _ranks, _position, outcomes: outcomes.fill(PASSED)
+
+
+def floor(given: Conditions) -> Serve:
+    """Miss only an object's first request, and fetch no more than it asks for."""
+    return partial(_serve, np.full(given.objects, PASSED, np.uint8), True)
+
+
+@kernel
+def _serve(
+    outcome: np.ndarray, learns: bool, ranks: np.ndarray, _position: int, outcomes: np.ndarray
+) -> None:
+    for at, rank in enumerate(ranks):
+        outcomes[at] = outcome[rank]
+        if learns:
+            outcome[rank] = HIT
