@@ -31,6 +31,7 @@ def write_catalog(
     objects: int,
     names: Sequence[ArrayName],
     link_names: Sequence[str],
+    log: str | None = None,
 ) -> None:
     """Store the arrays `names` of `objects` objects, which `batches` yields in rank order."""
     group = zarr.create_group(path, zarr_format=2)
@@ -59,6 +60,7 @@ def write_catalog(
         link_names=list(link_names),
         largest_size=largest_size if "size" in names else None,
         content_hash=hashlib.sha256(content.encode()).hexdigest(),
+        log=log,
     )
     zarr.consolidate_metadata(path)
 

@@ -2,7 +2,7 @@
 
 import glob
 import re
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ Connection = duckdb.DuckDBPyConnection
 # What one thread needs to group and sort without running out; fewer threads get by with less.
 _THREAD_MEMORY = 2**28
 _LEAST_MEMORY = 10**8
+_VECTORS_PER_FRAME = 32
 _PARQUET_OPTIONS = (
     "FORMAT parquet, COMPRESSION lz4, DICTIONARY_SIZE_LIMIT 0, ROW_GROUP_SIZE_BYTES '4MiB'"
 )
@@ -53,6 +54,7 @@ def connect(memory: int, spill: Path) -> Generator[Connection]:
     try:
         with duckdb.connect(config=settings) as connection:
             connection.execute("SET enable_progress_bar = false")
+            connection.execute("SET TimeZone = 'UTC'")
             yield connection
     except duckdb.OutOfMemoryException as error:
         raise StorageError(
@@ -83,6 +85,13 @@ def one_row(connection: Connection, query: str) -> tuple[Any, ...]:
     """Return the row of a query that always has exactly one."""
     (row,) = connection.execute(query).fetchall()
     return row
+
+
+def frames(connection: Connection, query: str) -> Iterator[Any]:
+    """Yield a query's result a DataFrame at a time."""
+    result = connection.execute(query)
+    while len(frame := result.fetch_df_chunk(_VECTORS_PER_FRAME)):
+        yield frame
 
 
 def write_parquet(connection: Connection, query: str, path: Path, *options: str) -> None:

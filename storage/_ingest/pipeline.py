@@ -1,17 +1,33 @@
 """Turn users' tables and logs into a stored catalog."""
 
+import json
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._catalog import open_catalog, write_catalog
 from .._files import InputError, can_name, connect, holds, local_path, memory_in_bytes, writing
-from .._readers import DEFAULT_MEMORY_LIMIT, DecimalMark, TableOptions, TextFormat, open_tables
+from .._limits import REPLAY_OBJECTS
+from .._logs import open_log_or_table
+from .._readers import (
+    DEFAULT_MEMORY_LIMIT,
+    DecimalMark,
+    FileFormat,
+    Table,
+    TableOptions,
+    open_tables,
+)
+from .._rows import Roles, assign_roles
+from .job import Job
+from .link_map import LinkMap
+from .link_rules import load_rules
 from .ranking import group_objects, ranked_batches
 from .report import IngestReport, report_on
-from .roles import assign_roles
+from .request_order import store_trace
 
 
 def ingest(
@@ -24,7 +40,7 @@ def ingest(
     ignore_columns: Iterable[str | int] = (),
     requests: bool = False,
     links: Iterable[str] | None = None,
-    format: TextFormat | None = None,
+    format: FileFormat | None = None,
     header: bool | None = None,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
@@ -43,12 +59,14 @@ def ingest(
     Parameters
     ----------
     source
-        A path, a glob or a list of them; a DataFrame or a mapping of column names to arrays; a
-        Series or a mapping of ids to demands; or an array of demands, whose ids are the positions.
+        A path, a glob or a list of them, with ``"-"`` for standard input; a DataFrame or a mapping
+        of column names to arrays; a Series or a mapping of ids to demands; or an array of demands,
+        whose ids are the positions.
     out
         The catalog's folder. It appears whole or not at all. Temporary files go beside it.
     object_column, demand_column, size_column
         The columns of the ids, the demands and the sizes in bytes: a name, or a position from 1.
+        Several columns of ids are joined.
     ignore_columns
         Columns to leave out, whatever their names suggest.
     requests
@@ -56,14 +74,25 @@ def ingest(
     links
         The names of the links. Any other link in the table is then an error.
     format
-        ``csv``, ``tsv``, ``columns`` (between spaces), ``lines`` (one id each), ``jsonl`` or
-        ``log``. Parquet is always recognised.
+        ``csv``, ``tsv``, ``columns`` (between spaces), ``lines`` (one id each), ``jsonl``,
+        ``log`` or ``oraclegeneral``. Parquet is always recognised.
     header
         Whether the table starts with a row of column names.
     encoding
         The text's encoding, such as ``cp1251``.
     decimal
         The decimal mark: ``point`` or ``comma``.
+    log_format
+        An nginx ``log_format`` or an Apache ``LogFormat`` string, for a log that is not recognised.
+    ignore_query
+        Drop the query from the ids.
+    all_requests
+        Count every method and status of a request log, 1 each, by the target alone.
+    link_map
+        A table with the columns ``match`` and ``links``, which gives the objects' links by host,
+        path or origin address.
+    trace
+        Also store the requests in time order, for replay.
     memory_limit
         What grouping and sorting may use before they spill to disk, in bytes or as in ``1GiB``.
     overwrite
@@ -109,18 +138,59 @@ def ingest(
         with tempfile.TemporaryDirectory(prefix=".cachesweep-ingest-", dir=beside) as folder:
             scratch = Path(folder)
             with connect(memory, scratch / "spill") as connection:
-                tables, empty = open_tables(connection, source, options, known_links or (), scratch)
-                assigned = [(table, assign_roles(table, options, known_links)) for table in tables]
-                grouping = group_objects(
-                    connection, assigned, decimal, known_links, memory, scratch
-                )
-                batches = ranked_batches(connection, grouping)
-                write_catalog(
-                    scratch / "new", batches, grouping.objects, grouping.arrays, grouping.link_names
-                )
+                job = Job(connection, memory, scratch, options, known_links, trace)
+                report = _make_catalog(job, source, scratch / "new")
             _require_room(out, overwrite)
             _move_into_place(scratch / "new", target, scratch / "old")
-    return report_on(open_catalog(out), grouping, empty)
+    return replace(report, path=target)
+
+
+def _make_catalog(job: Job, source: Any, path: Path) -> IngestReport:
+    connection, options = job.connection, job.options
+    link_map = LinkMap(job, load_rules(job, options.link_map)) if options.link_map else None
+    open_text = partial(open_log_or_table, connection, options, job.known_links or ())
+    tables, empty = open_tables(connection, source, options, open_text, job.scratch / "files")
+    assigned = [(table, assign_roles(table, options, job.known_links)) for table in tables]
+    _require_fitting_tables(job, assigned)
+
+    grouping = group_objects(job, assigned, link_map)
+    if job.keeps_trace and grouping.objects > REPLAY_OBJECTS.most:
+        raise InputError(
+            f"{grouping.objects:,} objects are above the limit of {REPLAY_OBJECTS.most:,} for a "
+            "trace and its replay"
+        )
+    has_counts = any(roles.demand for _, roles in assigned)
+    log = None if has_counts else json.dumps(grouping.tally.log(link_map is not None))
+    batches = ranked_batches(connection, grouping)
+    write_catalog(path, batches, grouping.objects, grouping.arrays, grouping.link_names, log)
+    if job.keeps_trace:
+        store_trace(job, grouping, path)
+    return report_on(job, open_catalog(path), grouping, empty)
+
+
+def _require_fitting_tables(job: Job, tables: Sequence[tuple[Table, Roles]]) -> None:
+    """Refuse tables that do not go with each other, or with what was asked."""
+    linked = {roles.has_links: table.name for table, roles in tables}
+    if len(linked) == 2:
+        raise InputError(f"{linked[True]} gives its objects' links, but {linked[False]} does not")
+    if True in linked and job.options.link_map:
+        raise InputError(
+            f"{linked[True]} gives its objects' links, and so does --link-map: leave out the map, "
+            "or the table's links with --ignore-column"
+        )
+    logs = [table.name for table, _ in tables if table.is_log]
+    for table, roles in tables:
+        if logs and not table.is_log and len(table.columns) == 1 and not table.columns[0].name:
+            raise InputError(
+                f"{logs[0]} is an access log, but {table.name} is not: leave it out, or give "
+                "--format log to skip and count its lines"
+            )
+        if job.keeps_trace and roles.demand:
+            raise InputError(
+                f"{table.name} is a table of counts ({roles.demand} is its demand), and a replay "
+                "needs the requests one by one: give the log that it was counted from, or "
+                "--requests if each row is one request"
+            )
 
 
 def _column_name(column: str | int | None) -> str | None:

@@ -1,82 +1,61 @@
 """Add up rows by object, in bounded memory and to the same bits in any order of the rows."""
 
-import math
-import shutil
-from collections.abc import Sequence
 from pathlib import Path
 
-from .._catalog import ArrayName
 from .._files import Connection, one_row, parquet_sql, write_parquet
-
-# DuckDB spills a grouping's rows, but not its bookkeeping, which also grows with their number.
-# Rows are therefore dealt into parts by object, so many that a part is grouped in memory.
-_BYTES_PER_ROW = 100
-_MOST_PARTS = 64
-# Each file in a union keeps its read buffers until the whole query ends.
-_BYTES_PER_FILE = 2**26
-_MOST_FILES = 32
+from .job import Job
+from .parts import Parts
 
 
-def sum_by_object(
-    connection: Connection,
-    queries: Sequence[str],
-    given: Sequence[ArrayName],
-    most_rows: int,
-    memory: int,
-    scratch: Path,
-) -> str:
-    """Group the rows of `queries`, of which the columns `given` hold something.
+def sum_by_object(job: Job, parts: Parts, origins: str | None) -> list[str]:
+    """Group the counted rows. `origins` is a table that gives the origin addresses' links.
 
-    Returns SQL for a table of `object, rows, demand, size, has_several_sizes, links`.
+    Returns SQL for each part's `object, demand, size, has_several_sizes, has_only_ranges, links,
+    rule`.
     """
-    parts = min(math.ceil(most_rows * _BYTES_PER_ROW / memory), _MOST_PARTS)
-    at_once = min(memory // _BYTES_PER_FILE, _MOST_FILES)
-    unions = [
-        f"({' UNION ALL '.join(queries[start : start + at_once])})"
-        for start in range(0, len(queries), at_once)
-    ]
-    relations = unions
-    if parts > 1 or len(unions) > 1:
-        folders = _deal(connection, unions, given, parts, scratch / "parts")
-        relations = [parquet_sql(sorted(folder.iterdir())) for folder in folders]
-    sums = [
-        _sum_part(connection, rows, given, scratch / f"sums-{part}")
-        for part, rows in enumerate(relations)
-    ]
-    shutil.rmtree(scratch / "parts", ignore_errors=True)
-    return parquet_sql(sums)
+    given = parts.given | ({"links", "rule"} if origins else set())
+    sums = []
+    for folder in parts.folders:
+        rows = f"(FROM {parts.rows(folder)} WHERE reason = 0)"
+        if origins:
+            # A request that is left out, such as a revalidation, still shows where its object is.
+            rows = (
+                f"(SELECT * EXCLUDE (links) FROM {rows} UNION ALL BY NAME "
+                f"SELECT object, origin_address FROM {parts.rows(folder)} WHERE reason > 0)"
+            )
+            rows = f"(FROM {rows} LEFT JOIN {origins} USING (origin_address))"
+        path = _sum_part(job.connection, rows, given, job.scratch / f"sums-{folder.name[5:]}")
+        sums.append(
+            "(SELECT * EXCLUDE (sent, scale) REPLACE (demand + coalesce(sent / size, 0) AS demand) "
+            f"FROM {parquet_sql([path])})"
+        )
+    return sums
 
 
-def _deal(
-    connection: Connection,
-    relations: Sequence[str],
-    given: Sequence[ArrayName],
-    parts: int,
-    folder: Path,
-) -> list[Path]:
-    """Copy the rows into a folder per part, so that all rows of an object share one."""
-    shutil.rmtree(folder, ignore_errors=True)
-    for rows in relations:
-        query = f"SELECT {', '.join(given)}, hash(object) % {parts} AS part FROM {rows}"
-        write_parquet(connection, query, folder, "PARTITION_BY part", "APPEND")
-    return sorted(folder.iterdir())
+def _sum_part(connection: Connection, rows: str, given: frozenset[str], path: Path) -> Path:
+    def if_any(names: str, sql: str, otherwise: str) -> str:
+        """A column that is not needed stays a constant, which takes no room while grouping."""
+        return sql if given.intersection(names.split()) else otherwise
 
-
-def _sum_part(connection: Connection, rows: str, given: Sequence[ArrayName], path: Path) -> Path:
-    has_demand, has_size = "demand" in given, "size" in given
     is_rounded = f"count(*) > 2 AND (bool_or(demand <> floor(demand)) OR sum(demand) >= {2**53})"
     scale = f"if({is_rounded}, pow(2, least(floor(log2(max(demand))), 1023)), NULL)"
-    # A column that is not needed stays a constant, which takes no room while grouping.
+    unweighed = f"(count(reason) - {if_any('sent', 'count(sent)', '0')})::DOUBLE"
+    stated = if_any("size", "max(size)", "NULL::BIGINT")
+    response = if_any("length", "greatest(sent, length)", "sent")
+    seen = if_any("size", f"coalesce(size, {response})", response)
     columns = {
-        "rows": "count(*)",
-        "demand": "abs(sum(demand))" if has_demand else "count(*)::DOUBLE",
-        "scale": scale if has_demand else "NULL::DOUBLE",
-        "size": "max(size)" if has_size else "NULL::BIGINT",
-        "has_several_sizes": "min(size) < max(size)" if has_size else "false",
-        "links": "bit_or(links)" if "links" in given else "NULL::UBIGINT",
+        "demand": if_any("demand", "coalesce(abs(sum(demand)), 0)", unweighed),
+        "scale": if_any("demand", scale, "NULL::DOUBLE"),
+        "sent": if_any("sent", "sum(sent)::DOUBLE", "NULL::DOUBLE"),
+        "size": if_any("sent length", f"coalesce({stated}, max({response}))", stated),
+        "has_several_sizes": if_any("size sent length", f"min({seen}) < max({seen})", "false"),
+        "has_only_ranges": if_any("sent", f"bool_and(is_range) AND {stated} IS NULL", "false"),
+        "links": if_any("links", "bit_or(links)", "NULL::UBIGINT"),
+        "rule": if_any("rule", "min(rule)", "NULL::INTEGER"),
     }
     selected = ", ".join(f"{sql} AS {name}" for name, sql in columns.items())
-    write_parquet(connection, f"SELECT object, {selected} FROM {rows} GROUP BY 1", path)
+    query = f"SELECT object, {selected} FROM {rows} GROUP BY 1 HAVING count(reason) > 0"
+    write_parquet(connection, query, path)
     (rounded,) = one_row(connection, f"SELECT count(scale) FROM {parquet_sql([path])}")
     return _sum_exactly(connection, rows, path) if rounded else path
 

@@ -7,6 +7,7 @@ import re
 import sys
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from io import BufferedReader
 from pathlib import Path
 from typing import Any
@@ -26,8 +27,11 @@ _SIGNATURES = {
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P|.{0,5}$)",
     "xz": rb"\xfd7zXZ",
 }
+# `zstd --long=30` looks further back than a reader allows unless it is told to.
+_WINDOW = zstd.DecompressionParameter.window_log_max
+_ANY_WINDOW: dict[int, int] = {_WINDOW: _WINDOW.bounds()[1]}
 _DECOMPRESSORS = {
-    "zstd": zstd.ZstdDecompressor,
+    "zstd": partial(zstd.ZstdDecompressor, options=_ANY_WINDOW),
     "bzip2": bz2.BZ2Decompressor,
     "xz": lzma.LZMADecompressor,
 }
@@ -41,6 +45,18 @@ def compression_of(path: Path) -> str | None:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     return next((name for name, mark in _SIGNATURES.items() if re.match(mark, start)), None)
+
+
+def is_usual(path: Path) -> bool:
+    """Tell whether a file is plain, or in gzip or zstd as any reader takes them."""
+    if (compression := compression_of(path)) != "zstd":
+        return compression in (None, "gzip")
+    try:
+        with path.open("rb") as file:
+            zstd.ZstdDecompressor().decompress(file.read(32), 1)
+    except zstd.ZstdError:
+        return False
+    return True
 
 
 def read_blocks(path: Path) -> Iterator[bytes]:

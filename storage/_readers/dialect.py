@@ -9,14 +9,10 @@ from pathlib import Path
 from typing import Literal
 
 from .._files import InputError
+from .json_lines import is_json_lines
 from .options import TableOptions
 from .splitting import WHITE_SPACE, Record, split_records
 from .vocabulary import TIME_NAMES, USUAL_NAMES, kind_of, kind_of_column, plain_name
-
-# The common log format, with its target and size. Whatever follows them is never looked at.
-LOG_LINE = (
-    r'^.+? \[[^\]]+\] "[A-Z][A-Z_-]* (\S.*?)(?: HTTP/[0-9.]+)?" [0-9]{3} ([0-9]{1,15}|-)(?:\s|$)'
-)
 
 _SAMPLE_LINES = 2000
 _HEADER_REACH = 30
@@ -44,9 +40,11 @@ def sniff(
     """Find the dialect of the file that starts with `lines`, or say which flag would settle it."""
     lines = lines[:_SAMPLE_LINES]
     filled = [line.strip() for line in lines if line.strip()]
-    format = options.format or _self_evident_format(path, filled)
-    if format in ("jsonl", "log"):
-        return Dialect(format, None, [[line] for line in filled])
+    format = options.format
+    if format is None and re.match(r'\[\s*\{\s*"|\{\n', "\n".join(filled[:3])):
+        raise InputError(f"{path} is one JSON document: save it as JSON Lines, an object a line")
+    if format == "jsonl" or (format is None and is_json_lines(filled)):
+        return Dialect("jsonl", None, [[line] for line in filled])
 
     given = (*options.object_columns, options.demand_column, options.size_column)
     names = {plain_name(name) for name in (*given, *links) if name and not name.isdecimal()}
@@ -78,16 +76,6 @@ def sniff(
         header and Record(header.line, header.cells[:width]),
         header.line + 1 + "".join(header.cells).count("\n") if header else comments + 1,
     )
-
-
-def _self_evident_format(path: Path, lines: Sequence[str]) -> Literal["jsonl", "log"] | None:
-    if re.match(r'\[\s*\{\s*"|\{\n', "\n".join(lines[:3])):
-        raise InputError(f"{path} is one JSON document: save it as JSON Lines, an object a line")
-    if 2 * sum(bool(re.match(r'\{\s*"', line)) for line in lines) >= len(lines):
-        return "jsonl"
-    if 5 * sum(bool(re.match(LOG_LINE, line)) for line in lines) >= len(lines):
-        return "log"
-    return None
 
 
 def _without_comments(lines: Sequence[str], names: Collection[str]) -> tuple[list[str], int]:

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from .._files import InputError
 
-TextFormat = Literal["csv", "tsv", "columns", "lines", "jsonl", "log"]
+FileFormat = Literal["csv", "tsv", "columns", "lines", "jsonl", "log", "oraclegeneral"]
 DecimalMark = Literal["point", "comma"]
 
 DEFAULT_MEMORY_LIMIT = "2GiB"
@@ -25,7 +25,7 @@ class TableOptions:
     size_column: str | None = None
     ignore_columns: tuple[str, ...] = ()
     requests: bool = False
-    format: TextFormat | None = None
+    format: FileFormat | None = None
     header: bool | None = None
     encoding: str | None = None
     decimal: DecimalMark | None = None
@@ -40,8 +40,10 @@ class TableOptions:
         object.__setattr__(self, "ignore_columns", tuple(self.ignore_columns))
         if self.requests and self.demand_column is not None:
             raise InputError("give --requests or --demand-column, not both")
+        if self.log_format is not None and self.format not in (None, "log"):
+            raise InputError(f"give --log-format or --format {self.format}, not both")
         for flag, value, choices in (
-            ("--format", self.format, get_args(TextFormat)),
+            ("--format", self.format, get_args(FileFormat)),
             ("--decimal", self.decimal, get_args(DecimalMark)),
         ):
             if value is not None and value not in choices:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from .._files import (
     reading_input,
 )
 from .compression import compression_of, read_blocks
-from .table import Column, Table
+from .table import Column, GivenFile, Table
 from .vocabulary import USUAL_NAMES, plain_name
 
 PARQUET_MARK = b"PAR1"
@@ -27,35 +26,35 @@ PARQUET_MARK = b"PAR1"
 _SAMPLE_ROWS = 2000
 
 
-def open_parquet(connection: Connection, path: Path, scratch: Path) -> Table | None:
-    """Open a Parquet file, or return None if it has no rows."""
-    plain = path
+def open_parquet(connection: Connection, file: GivenFile) -> list[Table]:
+    """Open a Parquet file. The list is empty if it has no rows."""
+    path = plain = file.path
     compression = compression_of(path)
     if compression or not can_name(path):
-        plain = scratch.with_suffix(".parquet")
-        with plain.open("wb") as file:
-            file.writelines(read_blocks(path))
+        plain = file.scratch.with_suffix(".parquet")
+        with plain.open("wb") as copy:
+            copy.writelines(read_blocks(path))
     scan = parquet_sql([plain])
     format = f"Parquet, {compression}" if compression else "Parquet"
     try:
         with reading_input():
             names = connection.sql(f"FROM {scan}").columns
-            return _typed_table(connection, str(path), format, scan, names)
+            return typed_table(connection, file.name, format, scan, names)
     except Unreadable as error:
         raise InputError(
             f"{path}: the Parquet file is truncated or damaged ({first_line(error)})"
         ) from error
 
 
-def open_in_memory(connection: Connection, source: Any) -> Table | None:
-    """Open a DataFrame, a Series, a mapping or an array, or return None if it has no rows."""
+def open_in_memory(connection: Connection, source: Any) -> list[Table]:
+    """Open a DataFrame, a Series, a mapping or an array. The list is empty if it has no rows."""
     frame = _as_frame(source)
     if frame.empty:
-        return None
+        return []
     columns = {f"c{i}": _for_duckdb(column) for i, (_, column) in enumerate(frame.items())}
     connection.register("given", pd.DataFrame(columns, copy=False))
     names = [str(name) for name in frame.columns]
-    return _typed_table(connection, f"the {type(source).__name__}", "in memory", "given", names)
+    return typed_table(connection, f"the {type(source).__name__}", "in memory", "given", names)
 
 
 def _as_frame(source: Any) -> pd.DataFrame:
@@ -102,16 +101,16 @@ def _as_text(value: Any) -> str | None:
     return None if pd.isna(value) else str(value)
 
 
-def _typed_table(
+def typed_table(
     connection: Connection, name: str, format: str, scan: str, names: list[str]
-) -> Table | None:
+) -> list[Table]:
     relation = f"(FROM {scan} AS t({', '.join(f'c{i}' for i in range(len(names)))}))"
     types = [type.id for type in connection.sql(f"FROM {relation}").types]
     texts = [_text_sql(f"c{i}", type) for i, type in enumerate(types)]
     rows = connection.sql(f"SELECT {', '.join(texts)} FROM {relation} LIMIT {_SAMPLE_ROWS}")
     samples = list(zip(*rows.fetchall(), strict=True))
     if not samples:
-        return None
+        return []
     columns = tuple(
         Column(
             position=i + 1,
@@ -126,7 +125,7 @@ def _typed_table(
     numbered = f"(SELECT row_number() OVER () AS line, * FROM {relation})"
     (count,) = one_row(connection, f"SELECT count(*) FROM {relation}")
     careful = Table(name, format, columns, numbered, count, None, unit="row", decimal="point")
-    return replace(careful, relation=relation, carefully=lambda: careful)
+    return [replace(careful, carefully=lambda: careful)]
 
 
 def _number_sql(column: str, type: str) -> str | None:

@@ -2,23 +2,27 @@
 
 import glob
 import os
-from collections.abc import Collection, Iterator
+import shutil
+import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from .._files import Connection, InputError, local_path
 from .compression import read_start
 from .options import TableOptions
+from .oracle_general import is_oracle_general, open_oracle_general
 from .parquet_and_frames import PARQUET_MARK, open_in_memory, open_parquet
-from .table import Table
-from .text_formats import open_text_table
+from .table import GivenFile, Table
+
+_STANDARD_INPUT = "-"
 
 
 def open_tables(
     connection: Connection,
     source: Any,
     options: TableOptions,
-    links: Collection[str],
+    open_text: Callable[[GivenFile], list[Table]],
     scratch: Path,
 ) -> tuple[list[Table], list[str]]:
     """Return the tables that have rows, and the names of the files that have none."""
@@ -28,35 +32,56 @@ def open_tables(
     if not isinstance(given, list | tuple) or not all(
         isinstance(item, str | os.PathLike) for item in given
     ):
-        if table := open_in_memory(connection, source):
-            return [table], []
+        if tables := open_in_memory(connection, source):
+            return tables, []
         raise InputError(f"the {type(source).__name__} has no rows")
 
+    scratch.mkdir()
+    piped = scratch / "piped"
+    found = [path for p in given for path in ([piped] if p == _STANDARD_INPUT else _files(p))]
     # A file that two patterns match is still read once.
-    paths = {path.resolve(): path for pattern in given for path in _files(local_path(pattern))}
+    paths = {path.resolve(): path for path in found}
+    if piped in found:
+        _save_standard_input(piped)
     tables, empty = [], []
     for number, path in enumerate(paths.values()):
-        if read_start(path, len(PARQUET_MARK)) == PARQUET_MARK and options.format is None:
-            table = open_parquet(connection, path, scratch / str(number))
-        else:
-            table = open_text_table(path, options, links, scratch / str(number))
-        if table:
-            tables.append(table)
-        else:
-            empty.append(str(path))
+        file = GivenFile(
+            path, "standard input" if path == piped else str(path), scratch / str(number)
+        )
+        try:
+            opened = _open_binary(connection, file, options)
+            opened = open_text(file) if opened is None else opened
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), file.name)) from error
+        tables += opened
+        empty += [] if opened else [file.name]
     if not tables:
         raise InputError(f"there are no rows in {', '.join(empty) or 'an empty list'}")
-    logs = {table.is_log: table.name for table in tables}
-    if len(logs) == 2:
-        raise InputError(
-            f"{logs[True]} is an access log, but {logs[False]} is not: leave it out, or give "
-            "--format log to skip and count its lines"
-        )
     return tables, empty
 
 
-def _files(pattern: str) -> list[Path]:
+def _open_binary(
+    connection: Connection, file: GivenFile, options: TableOptions
+) -> list[Table] | None:
+    if options.format is None and read_start(file.path, len(PARQUET_MARK)) == PARQUET_MARK:
+        return open_parquet(connection, file)
+    if options.format == "oraclegeneral" or (not options.format and is_oracle_general(file.path)):
+        return open_oracle_general(connection, file)
+    return None
+
+
+def _save_standard_input(path: Path) -> None:
+    """A file is read more than once, so a stream has to become one."""
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("- reads standard input, but nothing is piped into it")
+    stream = getattr(sys.stdin, "buffer", None)
+    with path.open("wb") if stream else path.open("w", encoding="utf-8") as file:
+        shutil.copyfileobj(stream or sys.stdin, file)
+
+
+def _files(given: str | os.PathLike[str]) -> list[Path]:
     """Return the file of that name if there is one, and otherwise the files that match."""
+    pattern = local_path(given)
     names = [pattern] if os.path.lexists(pattern) else glob.glob(pattern, recursive=True)  # noqa: PTH207
     if not names:
         raise InputError(f"there is no file {pattern}")
@@ -67,5 +92,5 @@ def _files(pattern: str) -> list[Path]:
         if path.is_dir():
             raise InputError(f"{path} is a folder: name its files, as in '{path / '*'}'")
         if path.exists() and not path.is_file():
-            raise InputError(f"{path} is a pipe or a device: save its content to a file first")
+            raise InputError(f"{path} is a pipe or a device: pipe it in, and give - as the file")
     return paths

@@ -1,12 +1,23 @@
 """A user's table as DuckDB sees it, whichever format it came in."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
+from .._files import Connection, InputError, Unreadable, first_line, reading_input
 from .options import DecimalMark
 from .vocabulary import Kind, kind_of_column, plain_name
+
+
+@dataclass(frozen=True)
+class GivenFile:
+    """A user's file, and what messages call it. Copies of it are named after `scratch`."""
+
+    path: Path
+    name: str
+    scratch: Path
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +25,7 @@ class Column:
     """One column. `text` and `number` are SQL over the table's relation.
 
     `name` is empty without a header. `number` is None unless the format stores numbers as such.
+    `pointer` leads to a single value in a line of JSON.
     """
 
     position: int
@@ -22,6 +34,7 @@ class Column:
     text: str
     number: str | None = None
     is_float: bool = False
+    pointer: str | None = None
 
     @cached_property
     def kind(self) -> Kind:
@@ -39,16 +52,16 @@ class Column:
 class Table:
     """A source of rows.
 
-    A table is first read the quick way, in which DuckDB sees the user's own file and knows no
-    line numbers. If anything is out of the ordinary, `carefully` gives the same table tidied up,
-    with a `line` column in its relation.
+    A table is first read the quick way, in which DuckDB sees the user's own file. If anything is
+    out of the ordinary, `carefully` gives the same table tidied up.
 
     Attributes
     ----------
     name, format
         What the report and the messages call it.
     relation
-        SQL that can follow FROM.
+        SQL that can follow FROM. Its column `line` ascends through the file, and is the line's
+        number unless the table is a quick sheet. A query that uses it runs on one thread.
     most_rows
         A bound on the number of rows.
     carefully
@@ -60,9 +73,13 @@ class Table:
     is_sheet
         Whether it is text in rows and columns, which people edit: it may have padding and totals.
     is_log
-        Whether it is an access log, in which a row without an id is counted and passed over.
+        Whether its format is a request log's, in which a bad row is counted and passed over.
+    unparsable
+        SQL for whether a log's line does not fit its format.
     skipped
         The number of rows left out so far, by reason.
+    notes
+        What the report should add.
     """
 
     name: str
@@ -75,7 +92,25 @@ class Table:
     decimal: DecimalMark | None = None
     is_sheet: bool = False
     is_log: bool = False
+    unparsable: str = "false"
     skipped: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     def where(self, line: int) -> str:
         return f"{self.name}, {self.unit} {line}"
+
+    def derived(self, change: Callable[["Table"], "Table"]) -> "Table":
+        """Make the same change to the quick table and the careful one."""
+        carefully = self.carefully
+        return replace(change(self), carefully=carefully and (lambda: change(carefully())))
+
+
+def rows_of(connection: Connection, table: Table, query: str) -> tuple[Table, list[Any]]:
+    """Return a way to read `table` that works, and the rows of a query that has it as `given`."""
+    try:
+        with reading_input():
+            return table, connection.execute(f"WITH given AS {table.relation} {query}").fetchall()
+    except Unreadable as error:
+        if table.carefully is None:
+            raise InputError(f"cannot read {table.name}: {first_line(error)}") from error
+    return rows_of(connection, table.carefully(), query)

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from .._files import InputError, can_name
-from .compression import compression_of, read_blocks, read_start
+from .compression import compression_of, is_usual, read_blocks, read_start
 from .encoding import WINDOWS, decode, likely_encoding, marked_encoding, require_western
 from .options import TableOptions
+from .table import GivenFile
 
 _SAMPLE_BYTES = 2**18
 _ADVICE = "save the file as UTF-8, or name its encoding with --encoding"
@@ -45,20 +46,21 @@ def first_lines(path: Path, options: TableOptions) -> list[str]:
     encoding = options.encoding or marked_encoding(start) or likely_encoding([start])
     text = "".join(decode([start], encoding, path, advice=_ADVICE, errors="replace"))
     if options.format is None and sum(map(text.count, "\0\1\2\3\4\5\6\7")) > len(text) / 100 + 1:
-        raise InputError(f"{path} is neither text nor Parquet; if it is text, give --format")
+        raise InputError(f"{path} is neither text nor Parquet nor oracleGeneral: give its --format")
     *whole, rest = text.split("\n")
     is_cut = len(start) == _SAMPLE_BYTES and whole
     return [line + "\n" for line in (whole if is_cut else [*whole, rest])]
 
 
-def prepare(path: Path, encoding: str | None, copy: Path, *, escape_bytes: bool) -> TextFile:
-    """Return the file itself if DuckDB can read it as it is, and otherwise a plain `copy` of it.
+def prepare(given: GivenFile, encoding: str | None, *, escape_bytes: bool) -> TextFile:
+    """Return the file itself if DuckDB can read it as it is, and otherwise a plain copy of it.
 
     DuckDB takes some truncated archives for whole ones, so every file is read through here first.
     With `escape_bytes`, a stray byte becomes ``\\xNN``, as a web server would have logged it.
     """
+    path, copy = given.path, given.scratch.with_suffix(".utf8")
     encoding = codecs.lookup(encoding).name if encoding else marked_encoding(read_start(path, 4096))
-    is_native = compression_of(path) in (None, "gzip", "zstd") and can_name(path)
+    is_native = is_usual(path) and can_name(path)
     if is_native and encoding in (None, "utf-8"):
         try:
             return _survey(path, "utf-8")

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import click
 
-from ...storage._readers import DEFAULT_MEMORY_LIMIT, DecimalMark, TableOptions, TextFormat
+from ...storage._readers import DEFAULT_MEMORY_LIMIT, DecimalMark, FileFormat, TableOptions
 
 _TABLE_FLAGS = (
     click.option(
@@ -28,8 +28,8 @@ _TABLE_FLAGS = (
     click.option("--requests", is_flag=True, help="Count each row as one request."),
     click.option(
         "--format",
-        type=click.Choice(get_args(TextFormat)),
-        help="A text file's format. 'columns' are between spaces; 'lines' hold one id each.",
+        type=click.Choice(get_args(FileFormat)),
+        help="A file's format. 'columns' are between spaces; 'lines' hold one id each.",
     ),
     click.option("--header/--no-header", default=None, help="Whether the columns have names."),
     click.option("--encoding", metavar="NAME", help="A text file's encoding, such as cp1251."),
@@ -101,9 +101,9 @@ def ingest(
 ) -> None:
     """Store request logs or tables of counts as a catalog.
 
-    Reads CSV, TSV, Parquet, JSON Lines, one id a line, 'time id size' columns and Apache or nginx
-    access logs, plain or compressed. Most files need no flags: where one is ambiguous, the message
-    names the flag to give.
+    Reads the logs of web servers, proxies and CDNs, traces, CSV, TSV, Parquet and JSON Lines, plain
+    or compressed. The FILE - is standard input. Most files need no flags: where one is ambiguous,
+    the message names the flag to give.
     """
     from ... import storage
 

@@ -7,24 +7,26 @@ from typing import NoReturn
 
 from .._catalog import folded
 from .._files import InputError
+from .._logs import Request, find_time
 from .._readers import (
     INCIDENTAL_NAMES,
     NO,
     SIZE_UNITS,
-    USUAL_NAMES,
     YES,
     Column,
     Table,
     TableOptions,
     kind_of,
 )
+from .free_columns import FreeColumns, joined
 
 
 @dataclass(frozen=True)
 class Roles:
     """A table's columns by meaning. Without `demand`, each row is one request.
 
-    Availability is in `links`, as names, or in `link_flags`, one 0/1 column per link.
+    Availability is in `links`, as names, or in `link_flags`, one 0/1 column per link. A request log
+    has a `request`, which is weighed by the bytes that were `sent` if the log has them.
     """
 
     object: Column
@@ -33,24 +35,26 @@ class Roles:
     links: Column | None
     link_flags: tuple[Column, ...]
     unused: tuple[Column, ...]
+    time: Column | None = None
+    sent: Column | None = None
+    request: Request | None = None
 
     @property
     def has_links(self) -> bool:
         return bool(self.links or self.link_flags)
 
 
-def assign_roles(table: Table, options: TableOptions, links: Collection[str] | None) -> Roles:
+def table_roles(table: Table, options: TableOptions, links: Collection[str] | None) -> Roles:
     """Find the columns by the user's flags, then by their names, then by their values."""
-    free = _FreeColumns(table)
-    object = _joined([free.take_column(name, "--object-column") for name in options.object_columns])
+    free = FreeColumns(table)
+    object = joined(ids := free.take_all_given(options.object_columns, "--object-column"))
     demand = free.take_given(options.demand_column, "--demand-column")
     size = free.take_given(options.size_column, "--size-column")
-    for name in options.ignore_columns:
-        free.take_given(name, "--ignore-column")
+    free.take_all_given(options.ignore_columns, "--ignore-column")
     free.take([column for column in free.columns if _is_index(table, column)])
 
     link_list = free.take_named("links", "--ignore-column") or _list_of(links or (), free)
-    flags = [] if link_list else free.take(_named_flags(free.columns, links or ()))
+    flags = [] if link_list else free.take_named_after(links or ())
     object = object or free.take_named("object", "--object-column")
     if not options.requests:
         demand = demand or free.take_named("demand", "--demand-column")
@@ -58,7 +62,9 @@ def assign_roles(table: Table, options: TableOptions, links: Collection[str] | N
     if not link_list:
         flags += free.take(_unnamed_flags(free, flags, links))
 
+    time = None
     if demand is None and _is_trace(free, object, size, options):
+        time = next((column for column in free.columns if column.position == 1), None)
         _, object, size = table.columns
         free.take(table.columns)
     object = object or free.take([_only_possible_object(free, demand)])[0]
@@ -77,68 +83,30 @@ def assign_roles(table: Table, options: TableOptions, links: Collection[str] | N
         _require_no_link_column(free)
     if size and (unit := SIZE_UNITS.intersection(size.plain_name.split("_"))):
         free.refuse(f"the sizes in {size} are in {min(unit).upper()}", "sizes in bytes")
-    used = (object, demand, size, link_list, *flags)
+    time = None if demand else time or _only_possible_time(free.columns)
+    used = (object, *ids, demand, size, link_list, *flags, time)
     unused = tuple(column for column in table.columns if column not in used)
-    return Roles(object, demand, size, link_list, tuple(flags), unused)
+    return Roles(object, demand, size, link_list, tuple(flags), unused, time)
 
 
-class _FreeColumns:
-    """The columns of a table that have no meaning yet."""
-
-    def __init__(self, table: Table) -> None:
-        self.table = table
-        self.columns = list(table.columns)
-
-    def take(self, columns: Sequence[Column]) -> list[Column]:
-        self.columns = [column for column in self.columns if column not in columns]
-        return list(columns)
-
-    def take_given(self, name: str | None, flag: str) -> Column | None:
-        return None if name is None else self.take_column(name, flag)
-
-    def take_column(self, name: str, flag: str) -> Column:
-        columns = self.table.columns
-        found = (
-            [column for column in columns if column.name == name]
-            or [column for column in columns if column.name.casefold() == name.strip().casefold()]
-            or [column for column in columns if str(column.position) == name]
-        )
-        if len(found) != 1:
-            self.refuse(f"{flag} {name!r} names {len(found) or 'no'} columns", "a name or a number")
-        if found[0] not in self.columns:
-            self.refuse(f"{flag} names {found[0]}, as another flag does", "each column once")
-        return self.take(found)[0]
-
-    def take_named(self, role: str, flag: str) -> Column | None:
-        found = [column for column in self.columns if column.plain_name == role] or [
-            column for column in self.columns if column.plain_name in USUAL_NAMES[role]
-        ]
-        if len(found) > 1:
-            self.refuse(f"{' and '.join(map(str, found))} could each be the {role}", flag)
-        return self.take(found)[0] if found else None
-
-    def refuse(self, doubt: str, remedy: str) -> NoReturn:
-        columns = ", ".join(
-            f"{column.position} {column.name!r}"
-            if column.name
-            else f"{column.position} (starting {column.sample[0][:40]!r})"
-            for column in self.table.columns
-        )
-        raise InputError(f"{self.table.name}: {doubt}. The columns are {columns}. Give {remedy}")
+def link_map_roles(table: Table, links: Collection[str] | None) -> Roles:
+    """Find a link map's `match`, and its links as any table may give them."""
+    free = FreeColumns(table)
+    match = free.take([column for column in free.columns if column.plain_name == "match"])
+    link_list = free.take_named("links", "one of them")
+    flags = [] if link_list else free.take_named_after(links or ())
+    flags += [] if link_list else _unnamed_flags(free, flags, links)
+    if len(match) != 1 or not (link_list or flags):
+        free.refuse("this is no link map", "a table with the columns match and links")
+    return Roles(match[0], None, None, link_list, tuple(flags), ())
 
 
-def _joined(columns: Sequence[Column]) -> Column | None:
-    if len(columns) < 2:
-        return next(iter(columns), None)
-    return Column(
-        position=columns[0].position,
-        name=" + ".join(column.name or str(column) for column in columns),
-        sample=tuple(map(" ".join, zip(*(column.sample for column in columns), strict=True))),
-        text=f"concat_ws(' ', {', '.join(column.text for column in columns)})",
-    )
+def _only_possible_time(columns: Sequence[Column]) -> Column | None:
+    times = [column for column in columns if column.kind == "time" or _is_epoch(column)]
+    return find_time(columns) or (times[0] if len(times) == 1 else None)
 
 
-def _list_of(links: Collection[str], free: _FreeColumns) -> Column | None:
+def _list_of(links: Collection[str], free: FreeColumns) -> Column | None:
     """Take a column that lists the user's links under a name of its own, such as `peers`."""
     names = {folded(link) for link in links}
     for column in free.columns:
@@ -148,13 +116,8 @@ def _list_of(links: Collection[str], free: _FreeColumns) -> Column | None:
     return None
 
 
-def _named_flags(columns: Sequence[Column], links: Collection[str]) -> list[Column]:
-    names = {folded(link) for link in links}
-    return [column for column in columns if folded(column.name) in names]
-
-
 def _unnamed_flags(
-    free: _FreeColumns, named: Sequence[Column], links: Collection[str] | None
+    free: FreeColumns, named: Sequence[Column], links: Collection[str] | None
 ) -> list[Column]:
     """Several 0/1 columns are links. One alone is not: every object would have to be on it."""
     flags = [column for column in free.columns if column.name and _is_flag(column)]
@@ -181,7 +144,7 @@ def _is_flag(column: Column) -> bool:
 
 
 def _is_trace(
-    free: _FreeColumns, object: Column | None, given_size: Column | None, options: TableOptions
+    free: FreeColumns, object: Column | None, given_size: Column | None, options: TableOptions
 ) -> bool:
     """Recognise headerless `time id size`, but not `rank id count` or `hour id count`."""
     columns = free.table.columns
@@ -209,7 +172,7 @@ def _is_trace(
     return changes <= max(1, repeats / 2)
 
 
-def _only_possible_object(free: _FreeColumns, demand: Column | None) -> Column:
+def _only_possible_object(free: FreeColumns, demand: Column | None) -> Column:
     if len(free.table.columns) == 1 and free.columns:
         return free.columns[0]
     possible = [column for column in free.columns if not _is_incidental(column)]
@@ -221,7 +184,7 @@ def _only_possible_object(free: _FreeColumns, demand: Column | None) -> Column:
     return possible[0]
 
 
-def _only_possible_demand(free: _FreeColumns, object: Column) -> Column | None:
+def _only_possible_demand(free: FreeColumns, object: Column) -> Column | None:
     """Return the table's one other column, or None if no column could hold counts."""
     others = [c for c in free.columns if c.kind != "empty"]
     numbers = [column for column in others if column.kind == "number"]
@@ -246,7 +209,7 @@ def _only_possible_demand(free: _FreeColumns, object: Column) -> Column | None:
     return None
 
 
-def _require_plausible_requests(free: _FreeColumns, object: Column, size: Column | None) -> None:
+def _require_plausible_requests(free: FreeColumns, object: Column, size: Column | None) -> None:
     """Requests repeat their objects. Where none does, even an unlikely column may hold counts."""
     if len(object.sample) < 2 or _repeats(object):
         return
@@ -258,14 +221,14 @@ def _require_plausible_requests(free: _FreeColumns, object: Column, size: Column
         _refuse_unclear_demand(free, possible)
 
 
-def _refuse_unclear_demand(free: _FreeColumns, possible: Sequence[Column]) -> NoReturn:
+def _refuse_unclear_demand(free: FreeColumns, possible: Sequence[Column]) -> NoReturn:
     free.refuse(
         f"cannot tell whether {' or '.join(map(str, possible))} holds the demand",
         "--demand-column, or --requests if each row is one request",
     )
 
 
-def _require_plausible_ids(free: _FreeColumns, object: Column) -> None:
+def _require_plausible_ids(free: FreeColumns, object: Column) -> None:
     has_text = any(c.kind == "text" and not _is_incidental(c) for c in free.columns)
     if object.plain_name == "id" and _is_row_number(object) and has_text:
         free.refuse(f"{object} may only number the rows", "--object-column")
@@ -277,7 +240,7 @@ def _require_plausible_ids(free: _FreeColumns, object: Column) -> None:
         )
 
 
-def _require_no_link_column(free: _FreeColumns) -> None:
+def _require_no_link_column(free: FreeColumns) -> None:
     """A column `link` holds either a page's address or the name of a link."""
     for column in free.columns:
         could_be = column.plain_name == "link" and column.kind == "text"

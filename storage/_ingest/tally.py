@@ -1,0 +1,117 @@
+"""What became of the rows: how many were counted, left out and skipped, and when they were."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
+
+from .._files import InputError, one_row
+from .._logs import LEFT_OUT, unknown_log
+from .._rows import REASONS, Rows
+from .job import Job
+from .parts import Parts
+
+_REQUESTS = ("counted", *LEFT_OUT)
+
+
+class Count(NamedTuple):
+    """The rows of one source that share a reason. `timed` have a time, and `ticked` a tick."""
+
+    source: int
+    reason: str
+    rows: int
+    bytes: int | None
+    timed: int
+    ticked: int
+    first: int | None
+    last: int | None
+
+
+@dataclass(frozen=True)
+class Tally:
+    counts: Sequence[Count]
+
+    def of(self, *reasons: str) -> list[Count]:
+        return [count for count in self.counts if count.reason in reasons]
+
+    def rows(self, *reasons: str) -> int:
+        return sum(count.rows for count in self.of(*reasons))
+
+    @property
+    def first(self) -> int | None:
+        return min((c.first for c in self.of(*_REQUESTS) if c.first is not None), default=None)
+
+    @property
+    def last(self) -> int | None:
+        return max((c.last for c in self.of(*_REQUESTS) if c.last is not None), default=None)
+
+    @property
+    def has_clock(self) -> bool:
+        """Whether most counted requests of each source have a time."""
+        return all(2 * count.timed > count.rows for count in self.of("counted"))
+
+    def log(self, has_link_map: bool) -> dict[str, Any]:
+        """Return what a catalog of requests keeps of them."""
+        return {
+            "first": _iso(self.first),
+            "last": _iso(self.last),
+            **self._traffic("counted"),
+            "left_out": {why: self._traffic(why) for why in LEFT_OUT if self.of(why)},
+            "link_map": has_link_map,
+        }
+
+    def _traffic(self, reason: str) -> dict[str, int | None]:
+        known = [count.bytes for count in self.of(reason) if count.bytes is not None]
+        is_known = len(known) == len(self.of(reason))
+        return {"requests": self.rows(reason), "bytes": sum(known) if is_known else None}
+
+
+def tally_rows(job: Job, sources: Sequence[Rows], parts: Parts) -> Tally:
+    """Count the rows. Refuse a log of which too little is left."""
+    ticked = "count(last_tick)" if job.keeps_trace else "0"
+    found = job.connection.execute(
+        f"SELECT source, reason, count(*), sum(sent), sum(size), count(time), {ticked}, min(time), "
+        f"max(time) FROM {parts.rows()} GROUP BY ALL ORDER BY ALL"
+    ).fetchall()
+    counts = []
+    for source, reason, rows, sent, sizes, *times in found:
+        roles = sources[source].roles
+        bytes = (sent or 0) if roles.sent else None if roles.request else sizes
+        counts.append(Count(source, REASONS[reason], rows, bytes, *times))
+    tally = Tally(counts)
+    if not (job.options.format or job.options.all_requests):
+        _require_most_lines(job, sources, tally)
+    if not tally.rows("counted"):
+        raise InputError(_nothing_counted(dict.fromkeys(s.table.name for s in sources), tally))
+    return tally
+
+
+def _require_most_lines(job: Job, sources: Sequence[Rows], tally: Tally) -> None:
+    lead = Counter[str]()
+    for count in tally.counts:
+        sign = 1 if count.reason == "unparsable" else -1
+        lead[sources[count.source].table.name] += sign * count.rows
+    for count in tally.of("unparsable"):
+        rows = sources[count.source]
+        if lead[rows.table.name] > 0:
+            (line,) = rows.first_lines(job.connection, "unparsable", 1)
+            query = f"SELECT c0 FROM {rows.table.relation} WHERE line = {line} LIMIT 1"
+            raise unknown_log(rows.table.name, one_row(job.connection, query)[0], job.options)
+
+
+def _nothing_counted(files: Collection[str], tally: Tally) -> str:
+    names = ", ".join([*files][:3]) + " ..." * (len(files) > 3)
+    if not tally.counts:
+        return f"there are no rows in {names}"
+    if not tally.rows(*LEFT_OUT):
+        return f"no line of {names} is a request in a known log format: give --log-format"
+    reasons = ", ".join(f"{tally.rows(why):,} {why}" for why in LEFT_OUT if tally.of(why))
+    return f"no request in {names} is cacheable ({reasons}): give --all-requests to count them"
+
+
+def _iso(microseconds: int | None) -> str | None:
+    if microseconds is None:
+        return None
+    time = datetime.fromtimestamp(0, UTC) + timedelta(microseconds=microseconds)
+    return time.isoformat().replace("+00:00", "Z")

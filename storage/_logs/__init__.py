@@ -1,0 +1,5 @@
+"""Request logs: their formats, and what their fields say of a request."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

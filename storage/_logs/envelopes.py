@@ -1,0 +1,45 @@
+"""Take a log's lines out of what syslog, Docker and Kubernetes wrap them in."""
+
+import json
+import re
+from dataclasses import replace
+
+from .._readers import GivenFile, TableOptions, all_lines
+
+_ISO = r"\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-]\d\d:?\d\d)"
+_PREFIXES = (
+    # Syslog, by RFC 5424 and by RFC 3164.
+    r"(?:\d+ )?<\d+>1 (?:\S+ ){5}(?:-|(?:\[[^\]]*\])+) \ufeff?",
+    rf"(?:<\d+>)?(?:[A-Z][a-z]{{2}} +\d+ [\d:.]{{8,}}|{_ISO}) (?:\S+ )?[\w./-]+(?:\[\d+\])?: ",
+    # The files of containerd and CRI-O, `docker compose logs` and `kubectl logs --prefix`.
+    rf"{_ISO} std(?:out|err) [FP] ",
+    r"[\w.-]+ +\| ",
+    r"\[pod/\S+\] ",
+    # `--timestamps`, but not the time that a Classic Load Balancer's line starts with.
+    rf"{_ISO} (?!\S+ \S+:\d+ )",
+)
+_PREFIX = re.compile(f"(?:{'|'.join(_PREFIXES)}){{1,3}}")
+#: The line's key in the JSON of Docker, journald and Google Cloud.
+_KEYS = ("log", "MESSAGE", "textPayload")
+
+
+def unwrapped(line: str) -> str:
+    """Return the line itself, without a line end, if it is in no envelope."""
+    if line.startswith("{") and any(f'"{key}"' in line for key in _KEYS):
+        try:
+            entry = json.loads(line)
+        except (ValueError, RecursionError):
+            entry = {}
+        inner = next((entry[key] for key in _KEYS if isinstance(entry.get(key), str)), line)
+        inner = inner.rstrip("\r\n").replace("\n", " ").replace("\r", " ")
+        line = inner.encode(errors="backslashreplace").decode()
+    prefix = _PREFIX.match(line)
+    return line[prefix.end() if prefix else 0 :].rstrip("\n")
+
+
+def unwrapped_copy(file: GivenFile, options: TableOptions) -> GivenFile:
+    """Copy a file line for line, so that the lines keep their numbers."""
+    copy = file.scratch.with_suffix(".unwrapped")
+    with copy.open("w", encoding="utf-8", newline="") as out:
+        out.writelines(f"{unwrapped(line)}\n" for line in all_lines(file, options))
+    return replace(file, path=copy)

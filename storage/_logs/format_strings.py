@@ -1,0 +1,96 @@
+"""Split an nginx `log_format` or an Apache `LogFormat` into its text and its variables."""
+
+import re
+import shlex
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from .._files import InputError
+
+
+class Variable(NamedTuple):
+    """`name` is nginx's. `spaces` is the number that its value is known to contain."""
+
+    name: str
+    spaces: int = 0
+
+
+Token = str | Variable
+
+_NGINX = re.compile(r"\$\{(\w+)\}|\$(\w+)")
+_APACHE = re.compile(r"%[<>!\d,]*(?:\{([^}]*)\})?[<>]?(\^\w\w|[A-Za-z%])")
+_APACHE_VARIABLES = {
+    "r": "request",
+    "m": "request_method",
+    "U": "uri",
+    "q": "args",
+    "s": "status",
+    "b": "body_bytes_sent",
+    "B": "body_bytes_sent",
+    "O": "bytes_sent",
+    "V": "host",
+    "v": "server_name",
+    "u": "remote_user",
+}
+_APACHE_HEADERS = {"i": "http_", "o": "sent_http_"}
+_SPACES = {"time_local": 1}
+
+
+def split_format(string: str) -> list[Token]:
+    """Take the string alone, or the whole directive as it stands in the server's configuration."""
+    string = _unquoted(string.strip()).replace('\\"', '"').replace("\\t", "\t")
+    is_nginx = len(_NGINX.findall(string)) >= len(_APACHE.findall(string))
+    tokens = [token for token in (_nginx if is_nginx else _apache)(string) if token]
+    return _with_whole_time(tokens)
+
+
+def _unquoted(string: str) -> str:
+    if not string.startswith(("log_format ", "LogFormat ")):
+        return string
+    try:
+        directive, *words = shlex.split(string.removesuffix(";"))
+    except ValueError as error:
+        raise InputError(f"--log-format: {str(error).lower()}") from None
+    if directive == "LogFormat":
+        return "".join(words[:1])
+    return "".join(word for word in words[1:] if not word.startswith("escape="))
+
+
+def _nginx(string: str) -> Iterator[Token]:
+    end = 0
+    for match in _NGINX.finditer(string):
+        name = (match[1] or match[2]).lower()
+        yield from (string[end : match.start()], Variable(name, _SPACES.get(name, 0)))
+        end = match.end()
+    yield string[end:]
+
+
+def _apache(string: str) -> Iterator[Token]:
+    end = 0
+    for match in _APACHE.finditer(string):
+        yield string[end : match.start()]
+        argument, letter = match.groups()
+        if letter == "%":
+            yield "%"
+        elif letter == "t" and not argument:
+            yield from ("[", Variable("time_local", 1), "]")
+        elif letter == "t":
+            yield Variable("time", argument.count(" "))
+        elif letter in _APACHE_HEADERS:
+            yield Variable(f"{_APACHE_HEADERS[letter]}{argument}".lower())
+        else:
+            yield Variable(_APACHE_VARIABLES.get(letter, "_"))
+        end = match.end()
+    yield string[end:]
+
+
+def _with_whole_time(tokens: list[Token]) -> list[Token]:
+    """Join a time that is spelt in parts, as in `%{%d/%b/%Y %T}t.%{msec_frac}t %{%z}t`."""
+    joined: list[Token] = []
+    for token in tokens:
+        match (*joined[-2:], token):
+            case (Variable("time", before), " " | "." | "," as gap, Variable("time", after)):
+                joined[-2:] = [Variable("time", before + (gap == " ") + after)]
+            case _:
+                joined.append(token)
+    return joined

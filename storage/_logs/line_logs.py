@@ -1,0 +1,132 @@
+"""Logs whose lines follow a format string."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from .._files import Connection, InputError, literal, literals
+from .._readers import Column, Table, TableOptions
+from .fields import NAMES, Field
+from .formats import ANY_COMMON, COMMON_FORMATS, OTHER_FORMATS
+from .patterns import Pattern, pattern_of
+
+# RE2's quickest matcher captures no more than this.
+_GROUPS = 4
+_REFERRER_AND_AGENT = re.compile(r'"(?:[^"\\]|\\.)*" "(?:[^"\\]|\\.)*(?:"|$)')
+
+
+@dataclass(frozen=True)
+class LineLog:
+    """The formats that a file's lines are tried against, in order, and what its first lines gave.
+
+    `seen` counts those lines by format, and `rests` is what followed their last fields.
+    """
+
+    patterns: Mapping[str, Pattern]
+    seen: Counter[str]
+    samples: Mapping[Field, Sequence[str]]
+    rests: Sequence[str]
+
+    def table(self, lines: Table) -> Table:
+        """Split a table of whole lines into fields."""
+        names = [name for name, _ in self.seen.most_common()] or [*self.patterns][:1]
+        usual = self.patterns[names[0]]
+        # The last group of fields is matched against the whole line, and so vouches for the others.
+        ends = range(len(usual.fields), 0, -_GROUPS)
+        groups = [usual.fields[max(end - _GROUPS, 0) : end] for end in ends]
+        quick = ", ".join(
+            f"regexp_extract(c0, {literal(usual.quick(group))}, {literals(group)}) AS quick{i}"
+            for i, group in enumerate(groups)
+        )
+        is_usual = f"concat({', '.join(f'quick0.{field}' for field in groups[0])}) <> ''"
+        found = {field: f"quick{i}.{field}" for i, group in enumerate(groups) for field in group}
+        fields = _fields_of(self.patterns)
+        values = ", ".join(
+            f"if(is_usual, {found.get(field, 'NULL')}, other.{field}) AS field_{field}"
+            for field in fields
+        )
+        relation = f"(SELECT *, {quick} FROM {lines.relation})"
+        relation = f"(SELECT *, {is_usual} AS is_usual FROM {relation})"
+        other = f"if(is_usual, NULL, {_first_match(self.patterns)}) AS other"
+        relation = f"(SELECT *, {values} FROM (SELECT *, {other} FROM {relation}))"
+        columns = tuple(
+            Column(i, "url" if f == "target" else f, tuple(self.samples[f]), f"field_{f}")
+            for i, f in enumerate(fields, 1)
+        )
+        return replace(
+            lines,
+            format=f"{' and '.join(names)}, {lines.format}",
+            columns=columns,
+            relation=relation,
+            unparsable="field_target IS NULL",
+            notes=self._notes(),
+        )
+
+    def require_known_bytes(self, name: str) -> None:
+        """Refuse two numbers between the status and the referrer: servers put them either way."""
+        doubtful = [rest for rest in self.rests if re.match(r'\d+ "[^"]*" "', rest)]
+        if 2 * len(doubtful) > len(self.rests):
+            raise InputError(
+                f"{name}: two numbers follow the status, and either may be the bytes sent. Give "
+                "the server's format string with --log-format, or --format log if it is the first"
+            )
+
+    def _notes(self) -> tuple[str, ...]:
+        unread = (_REFERRER_AND_AGENT.sub("", rest, count=1).strip() for rest in self.rests)
+        if not (example := next(filter(None, unread), None)):
+            return ()
+        return (
+            f"trailing fields were not read, such as {example[:70]!r}; if one holds the host or "
+            "the origin's address, give --log-format",
+        )
+
+
+def try_formats(connection: Connection, lines: Sequence[str], options: TableOptions) -> LineLog:
+    """Match a file's first lines against the user's format, or else against all that are known."""
+    if options.log_format is not None:
+        return _try(connection, lines, {"as in --log-format": options.log_format})
+    if options.all_requests:
+        log = _try(connection, lines, {"common log format": COMMON_FORMATS[ANY_COMMON]})
+        if log.seen:
+            return log
+    # Who names the ids by their position means to read the lines as columns between spaces.
+    by_position = any(map(str.isdecimal, options.object_columns)) and options.format is None
+    log = _try(connection, lines, COMMON_FORMATS | ({} if by_position else OTHER_FORMATS))
+    kept = {n: p for n, p in log.patterns.items() if n in COMMON_FORMATS or n in log.seen}
+    return replace(log, patterns=kept)
+
+
+def _try(connection: Connection, lines: Sequence[str], formats: Mapping[str, str]) -> LineLog:
+    patterns = {name: pattern_of(string) for name, string in formats.items()}
+    cases = " ".join(
+        f"WHEN regexp_matches(c0, {literal(pattern.thorough)}) "
+        f"THEN ({literal(name)}, regexp_replace(c0, {literal(pattern.thorough)}, ''))"
+        for name, pattern in patterns.items()
+    )
+    rows = connection.execute(
+        f"SELECT CASE {cases} END AS format, {_first_match(patterns)} "
+        "FROM (SELECT unnest(string_split($1, chr(10))) AS c0) WHERE format IS NOT NULL",
+        ["\n".join(lines)],
+    ).fetchall()
+    return LineLog(
+        patterns,
+        Counter(name for (name, _), _ in rows),
+        {field: [values[field] or "" for _, values in rows] for field in _fields_of(patterns)},
+        [rest for (name, rest), _ in rows if name not in OTHER_FORMATS],
+    )
+
+
+def _fields_of(patterns: Mapping[str, Pattern]) -> list[Field]:
+    return [field for field in NAMES if any(field in p.fields for p in patterns.values())]
+
+
+def _first_match(patterns: Mapping[str, Pattern]) -> str:
+    """Return SQL for the fields of the line `c0` by the first format that fits it, or NULL."""
+    struct = f"STRUCT({', '.join(f'{field} VARCHAR' for field in _fields_of(patterns))})"
+    cases = " ".join(
+        f"WHEN regexp_matches(c0, {literal(pattern.thorough)}) THEN "
+        f"regexp_extract(c0, {literal(pattern.thorough)}, {literals(pattern.fields)})::{struct}"
+        for pattern in patterns.values()
+    )
+    return f"CASE {cases} END"

@@ -1,0 +1,118 @@
+"""Turn a format string into regular expressions for DuckDB."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+from .._files import InputError
+from .fields import NAMES, Field, squashed
+from .format_strings import Token, Variable, split_format
+
+_NUMBER = r"\+?\d{1,15}|-"
+#: What a value looks like, by its variable or else by its field.
+_SHAPES = {
+    "method": "[A-Z][A-Z_-]*",
+    "status": r"\d{3}|-1?",
+    "bytes": _NUMBER,
+    "object_size": _NUMBER,
+    "is_args": r"\??",
+    "virtual_host": r"[\d.-]*(?:[A-Za-z_][\w.-]*(?::\d+)?|:\d+)",
+    "site_name": r"[\w.-]+\.[A-Za-z][\w-]*(?::\d+)?",
+}
+_FREE_TEXT = re.compile("text$|remote_user|http_(?!host)|sent_http_|upstream_http_|cookie_")
+
+
+class _Piece(NamedTuple):
+    quick: str
+    thorough: str
+    field: Field | None = None
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A format of log lines, in two expressions.
+
+    The quick one never has to look ahead, which lets RE2 run several times faster, and matches
+    the ordinary lines. The thorough one also takes spaces in a target or a user's name, and lists.
+    """
+
+    pieces: Sequence[_Piece]
+
+    @property
+    def fields(self) -> list[Field]:
+        return [piece.field for piece in self.pieces if piece.field]
+
+    @property
+    def thorough(self) -> str:
+        groups = (f"({'' if piece.field else '?:'}{piece.thorough})" for piece in self.pieces)
+        return rf"^\s*{''.join(groups)}(?:\s|$)"
+
+    def quick(self, fields: Collection[Field]) -> str:
+        """Capture only `fields`. Unless the last field is among them, stop after them."""
+        groups = [f"({'' if p.field in fields else '?:'}{p.quick})" for p in self.pieces]
+        if self.fields[-1] in fields:
+            return f"^{''.join(groups)}(?: |$)"
+        last = max(i for i, piece in enumerate(self.pieces) if piece.field in fields)
+        return f"^{''.join(groups[: last + 2])}"
+
+
+@cache
+def pattern_of(format_string: str) -> Pattern:
+    tokens = list(_with_request_in_parts(split_format(format_string)))
+    names = [squashed(token.name) if isinstance(token, Variable) else "" for token in tokens]
+    fields: dict[int, Field] = {}
+    for field, known in NAMES.items():
+        # In nginx, `$content_length` is that of the request.
+        places = [names.index(n) for n in known if n in names and n != "contentlength"]
+        if free := [place for place in places if place not in fields]:
+            fields[free[0]] = field
+    if "target" not in fields.values():
+        raise InputError(
+            f"--log-format: {format_string!r} has no target. Give an nginx log_format with $request "
+            "or $request_uri, or an Apache LogFormat with %r or %U"
+        )
+    return Pattern(
+        [_piece(token, fields.get(i), tokens[i + 1 :]) for i, token in enumerate(tokens)]
+    )
+
+
+def _with_request_in_parts(tokens: Sequence[Token]) -> Iterator[Token]:
+    for token in tokens:
+        if token == Variable("request"):
+            yield from (Variable("method"), " ", token, Variable("version_of_request"))
+        else:
+            yield token
+
+
+def _piece(token: Token, field: Field | None, following: Sequence[Token]) -> _Piece:
+    if isinstance(token, str):
+        text = " +".join(map(re.escape, re.split(" +", token)))
+        return _Piece(text, text)
+    if token.name == "request":
+        return _Piece(r'[^\s"]+', r"\S.*?", field)
+    if token.name == "version_of_request":
+        return _Piece(*["(?: HTTP/[0-9.]+)?"] * 2)
+    if shape := _SHAPES.get(token.name) or _SHAPES.get(field or ""):
+        return _Piece(shape, shape, field)
+
+    # A value ends where the next text begins, or else where the next variable must.
+    end = next((text[0] for text in following if isinstance(text, str)), " ")
+    ends = re.escape(end)
+    if following and isinstance(following[0], Variable):
+        ends += "?" if field == "target" else "/"
+    if end == '"' == ends:
+        quick = thorough = r'(?:[^"\\]|\\.)*'
+    elif end != " ":
+        quick = thorough = f"[^{ends}]*"
+    else:
+        more_words = " +[^ ]+" * token.spaces
+        # nginx joins the values for several upstream servers with `, ` and ` : `.
+        quick = f"(?:[^{ends},]|, )+{more_words}"
+        thorough = f"[^{ends}]*{more_words}(?:(?:,| :) [^ ]+)*"
+        if field in ("target", "query"):
+            quick, thorough = f"[^{ends}]+", f"[^{ends}]*"
+    if _FREE_TEXT.match(token.name):
+        thorough = ".*?"
+    return _Piece(quick, thorough, field)

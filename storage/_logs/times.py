@@ -1,0 +1,69 @@
+"""Times as logs and traces spell them. One without a zone is in UTC."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from .._files import literal, literals
+from .._readers import Column
+from .fields import find_fields
+
+# Unix times from 1989 to 2106, in each unit, are far enough apart to tell the unit.
+_EARLIEST, _LATEST = 6 * 10**8, 2**32
+_TICKS_A_SECOND = (1, 10**3, 10**6, 10**9)
+_COMMON = "%d/%b/%Y:%H:%M:%S %z"
+_DAYS = ("%d/%b/%Y:", "%d/%b/%Y ", "%Y-%m-%d ", "%Y-%m-%dT", "%a, %d %b %Y ", "%b %d, %Y @ ")
+_OTHERS = [f"{day}%H:%M:%S.%f{zone}" for day in _DAYS for zone in ("", " %z")]
+# Up to the seconds, their fraction and the offset. Go adds the zone's name, as in `+0100 CET`.
+_PARTS = r"^\[?(.*:\d\d:\d\d)(?:[.,](\d{1,5})\d*)?(?: ?GMT| ?UTC|( [+-]\d{4})(?: [A-Z]+)?)?\]?$"
+
+
+def find_time(columns: Sequence[Column]) -> Column | None:
+    """Return the column that is named like a time, with its date if that stands apart."""
+    fields = find_fields(columns)
+    date, time = fields.get("date"), fields.get("time")
+    if date is None or time is None:
+        return time or date
+    if any(len(cell.partition(":")[0]) > 2 for cell in time.sample[:1]):
+        return time
+    sample = tuple(map(" ".join, zip(date.sample, time.sample, strict=True)))
+    name, text = f"{date.name} {time.name}", f"{date.text} || ' ' || {time.text}"
+    return replace(time, name=name, sample=sample, text=text)
+
+
+def is_clock(column: Column) -> bool:
+    """Tell times of day from counters and dates, which only put requests in order."""
+    cells = [cell for cell in column.sample if cell]
+    clocks = sum(":" in cell or _is_unix_time(cell) for cell in cells)
+    return 2 * clocks >= len(cells)
+
+
+def _is_unix_time(cell: str) -> bool:
+    try:
+        return any(_EARLIEST <= float(cell) / ticks < _LATEST for ticks in _TICKS_A_SECOND)
+    except ValueError:
+        return False
+
+
+def time_sql(text: str) -> str:
+    """Return SQL for microseconds since 1970, or NULL. It tries the usual spellings first."""
+    number = f"try_cast({text} AS DOUBLE)"
+    units = " ".join(
+        f"WHEN {number} BETWEEN {_EARLIEST * ticks} AND {_LATEST * ticks} "
+        f"THEN round({number} * {10**6 / ticks})::BIGINT"
+        for ticks in _TICKS_A_SECOND[:-1]
+    )
+    # Nanoseconds have more digits than a double.
+    nanoseconds = f"WHEN {number} >= {_EARLIEST * 10**9} THEN try_cast({text} AS BIGINT) // 1000"
+    # The cast alone would take 12/03/25 for the year 12, and `infinity` for a time.
+    iso = f"if({text} LIKE '____-%:%' OR {text} LIKE '____/%:%', {text}, NULL)"
+    tidied = f"regexp_replace({text}, {literal(_PARTS)}, '\\1.\\20\\3')"
+    return (
+        f"coalesce(epoch_us(try_strptime({text}, {literal(_COMMON)})), "
+        f"epoch_us(try_cast({iso} AS TIMESTAMPTZ)), CASE {units} {nanoseconds} END, "
+        f"epoch_us(try_strptime({tidied}, {literals(_OTHERS)})))"
+    )
+
+
+def tick_sql(text: str) -> str:
+    """Return SQL for a number that grows with a counter or a date."""
+    return f"coalesce(try_cast({text} AS DOUBLE), epoch(try_cast({text} AS DATE)))"

@@ -1,0 +1,62 @@
+"""The columns of JSON Lines, from the keys of their first lines."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from typing import Any
+
+from .._files import InputError, literal
+from .table import Column
+
+
+def is_json_lines(lines: Sequence[str]) -> bool:
+    return 2 * sum(bool(re.match(r'\{\s*"', line)) for line in lines) >= len(lines)
+
+
+def json_columns(lines: Sequence[str]) -> tuple[Column, ...]:
+    """Return a column for each key, or path of keys, as SQL over the line `c0`."""
+    rows = []
+    for line in lines:
+        try:
+            rows.append(dict(_leaves(json.loads(line, parse_int=str, parse_float=Decimal))))
+        except (ValueError, ArithmeticError, RecursionError):
+            continue  # The full read finds it, with its line.
+    columns = []
+    for position, keys in enumerate(dict.fromkeys(key for row in rows for key in row if key), 1):
+        values = [row.get(keys) for row in rows]
+        pointer = "".join("/" + key.replace("~", "~0").replace("/", "~1") for key in keys)
+        text = f"json_extract_string(c0, {literal(pointer)})"
+        if has_lists := any(isinstance(value, list) for value in values):
+            items = f"json_extract(c0, {literal(pointer)})::VARCHAR[]"
+            is_list = f"json_type(c0, {literal(pointer)}) = 'ARRAY'"
+            text = f"if({is_list}, array_to_string({items}, '|'), {text})"
+        columns.append(
+            Column(
+                position,
+                ".".join(keys),
+                tuple("" if value is None else str(value) for value in values),
+                text,
+                is_float=any(isinstance(value, Decimal) for value in values),
+                pointer=None if has_lists else pointer,
+            )
+        )
+    return tuple(columns)
+
+
+def require_json_object(text: str, where: str) -> None:
+    try:
+        value = json.loads(text, parse_int=str)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{where}: this is not valid JSON: {text[:60]!r}") from error
+    if not isinstance(value, dict):
+        raise InputError(f"{where}: this is not a JSON object: {text[:60]!r}")
+
+
+def _leaves(value: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            # Half of a surrogate pair can be written in JSON, but not in SQL.
+            yield from _leaves(inner, (*keys, key.encode(errors="replace").decode()))
+    else:
+        yield keys, value

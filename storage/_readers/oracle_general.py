@@ -1,0 +1,57 @@
+"""Traces in oracleGeneral, the binary format in which libCacheSim's public traces come."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from .._files import Connection, InputError, parquet_sql, write_parquet
+from .compression import compression_of, read_blocks, read_start
+from .parquet_and_frames import typed_table
+from .table import GivenFile, Table
+
+#: `next` is the number of the next request for the same object, or -1 or the largest value.
+_RECORD = np.dtype([("time", "<u4"), ("object", "<u8"), ("size", "<u4"), ("next", "<i8")])
+_COLUMNS = ["time", "object", "size"]
+_RECORDS_AT_ONCE = 2**20
+
+
+def is_oracle_general(path: Path) -> bool:
+    """The format has no mark. But its times ascend, and no text has such small `next` fields."""
+    start = read_start(path, 1000 * _RECORD.itemsize)
+    if not start or len(start) % _RECORD.itemsize:
+        return False
+    records = np.frombuffer(start, _RECORD)
+    following, times = records["next"], records["time"].astype(np.int64)
+    is_plausible = ((following >= -1) & (following < 2**40)) | (following == 2**63 - 1)
+    ascends = 10 * np.count_nonzero(np.diff(times) < 0) <= len(times)
+    return bool(is_plausible.all() and ascends and following.any() and records["size"].any())
+
+
+def open_oracle_general(connection: Connection, file: GivenFile) -> list[Table]:
+    """Copy the records into Parquet files, and open those."""
+    copies = []
+    for number, records in enumerate(_records(file.path)):
+        copies.append(file.scratch.with_suffix(f".{number}.parquet"))
+        frame = pd.DataFrame({name: records[name] for name in _COLUMNS})
+        connection.register("records", frame)
+        write_parquet(connection, "FROM records", copies[-1], "PRESERVE_ORDER")
+        connection.unregister("records")
+    format = ", ".join(filter(None, ["oracleGeneral", compression_of(file.path)]))
+    return (
+        typed_table(connection, file.name, format, parquet_sql(copies), _COLUMNS) if copies else []
+    )
+
+
+def _records(path: Path) -> Iterator[np.ndarray]:
+    held, length = bytearray(), _RECORDS_AT_ONCE * _RECORD.itemsize
+    for block in read_blocks(path):
+        held += block
+        if len(held) >= length:
+            yield np.frombuffer(held[:length], _RECORD)
+            del held[:length]
+    if len(held) % _RECORD.itemsize:
+        raise InputError(f"{path}: the oracleGeneral trace ends in the middle of a record")
+    if held:
+        yield np.frombuffer(held, _RECORD)

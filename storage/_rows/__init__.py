@@ -1,0 +1,5 @@
+"""What the columns of a table mean, and its rows as checked values."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

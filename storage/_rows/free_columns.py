@@ -1,0 +1,75 @@
+"""Hand out a table's columns, each once, by the user's flags and by their names."""
+
+from collections.abc import Collection, Sequence
+from typing import NoReturn
+
+from .._catalog import folded
+from .._files import InputError
+from .._readers import USUAL_NAMES, Column, Table
+
+
+class FreeColumns:
+    """The columns of a table that have no meaning yet."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.columns = list(table.columns)
+
+    def take(self, columns: Sequence[Column]) -> list[Column]:
+        self.columns = [column for column in self.columns if column not in columns]
+        return list(columns)
+
+    def take_given(self, name: str | None, flag: str) -> Column | None:
+        return None if name is None else self.take_all_given([name], flag)[0]
+
+    def take_all_given(self, names: Sequence[str], flag: str) -> list[Column]:
+        return [self.take([self._find(name, flag)])[0] for name in names]
+
+    def take_named(self, role: str, flag: str) -> Column | None:
+        found = [column for column in self.columns if column.plain_name == role] or [
+            column for column in self.columns if column.plain_name in USUAL_NAMES[role]
+        ]
+        if len(found) > 1:
+            self.refuse(f"{' and '.join(map(str, found))} could each be the {role}", flag)
+        return self.take(found)[0] if found else None
+
+    def take_named_after(self, links: Collection[str]) -> list[Column]:
+        names = {folded(link) for link in links}
+        return self.take([column for column in self.columns if folded(column.name) in names])
+
+    def refuse(self, doubt: str, remedy: str) -> NoReturn:
+        columns = ", ".join(
+            f"{column.position} {column.name!r}"
+            if column.name
+            else f"{column.position} (starting {column.sample[0][:40]!r})"
+            for column in self.table.columns
+        )
+        raise InputError(f"{self.table.name}: {doubt}. The columns are {columns}. Give {remedy}")
+
+    def _find(self, name: str, flag: str) -> Column:
+        columns = self.table.columns
+        found = (
+            [column for column in columns if column.name == name]
+            or [column for column in columns if column.name.casefold() == name.strip().casefold()]
+            or [column for column in columns if str(column.position) == name]
+        )
+        if len(found) != 1:
+            self.refuse(f"{flag} {name!r} names {len(found) or 'no'} columns", "a name or a number")
+        if found[0] not in self.columns:
+            self.refuse(f"{flag} names {found[0]}, as another flag does", "each column once")
+        return found[0]
+
+
+def joined(columns: Sequence[Column]) -> Column | None:
+    """Make one id of several columns, with a space between them and any other space escaped."""
+    if len(columns) < 2:
+        return next(iter(columns), None)
+    cells = [f"trim(coalesce({column.text}, ''))" for column in columns]
+    escaped = (rf"replace(replace({cell}, '\', '\\'), ' ', '\ ')" for cell in cells)
+    return Column(
+        position=columns[0].position,
+        name=" + ".join(column.name or str(column) for column in columns),
+        sample=tuple(map(" ".join, zip(*(column.sample for column in columns), strict=True))),
+        text=f"nullif(concat_ws(' ', {', '.join(escaped)}), '{' ' * (len(columns) - 1)}')",
+        is_float=any(column.is_float for column in columns),
+    )

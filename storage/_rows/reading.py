@@ -1,0 +1,215 @@
+"""Read a table's rows in SQL, all tables to the same columns, and refuse the bad rows."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from .._files import (
+    Connection,
+    InputError,
+    Unreadable,
+    first_line,
+    literals,
+    one_row,
+    reading_input,
+)
+from .._logs import LEFT_OUT, is_clock, tick_sql, time_sql
+from .._readers import TOTAL_LABELS, Column, DecimalMark, Table
+from .checks import Check, link_checks, signs_of_editing, value_checks
+from .link_masks import Links, find_links, parts_sql
+from .numbers import find_decimal_mark, number_sql
+from .roles import Roles
+
+#: What becomes of a row. The column `reason` holds positions in this list.
+REASONS = ("counted", "unparsable", "not a request", *LEFT_OUT)
+
+_SAMPLE_ROWS = 2048
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table, and how to read it."""
+
+    table: Table
+    roles: Roles
+    decimal: DecimalMark | None
+
+    @cached_property
+    def values(self) -> dict[str, str]:
+        """SQL for what the table says of a row beside its `object`, `reason`, `links` and `line`.
+
+        A row has a `demand`, or else the bytes that were `sent`, in a response of some `length`
+        that may be a range. It has a `time` in microseconds, or else a `tick` that gives its turn.
+        """
+        roles, request = self.roles, self.roles.request
+        fields = request.fields if request else {}
+        values, sizes = {}, ["nullif(try_cast(size AS BIGINT), -1)"] if roles.size else []
+        if roles.sent:
+            values["sent"] = "nullif(try_cast(sent AS BIGINT), -1)"
+        else:
+            values["demand"] = "demand"
+        if request:
+            values["is_range"] = request.is_range
+            sizes = [f"nullif({size}, 0)" for size in sizes]
+            sizes += [request.whole_of_range] if "content_range" in fields else []
+            if "content_length" in fields:
+                values["length"] = request.content_length
+            if "origin_address" in fields:
+                values["origin_address"] = request.origin_address
+        if sizes:
+            values["size"] = f"coalesce({', '.join(sizes)})"
+        if roles.time and is_clock(roles.time):
+            values["time"] = time_sql(roles.time.text)
+        elif roles.time:
+            values["tick"] = tick_sql(roles.time.text)
+        return values
+
+    def sql(self, links: Links) -> str:
+        """Return the query for the rows. It stops at the first one that needs a closer look."""
+        conditions = ["false", *(check.fails for check in self._checks(links))]
+        if self.table.carefully and self.table.is_sheet:
+            conditions += signs_of_editing(self.roles)
+        is_bad = " OR ".join(f"({condition})" for condition in conditions)
+        values = "".join(f"{sql} AS {name}, " for name, sql in self.values.items())
+        return (
+            f"SELECT CASE WHEN {is_bad} THEN error('bad row') ELSE object END AS object, {values}"
+            f"reason, line, {links.mask_sql('parts')} AS links FROM {self._parsed()}"
+        )
+
+    def first_lines(self, connection: Connection, reason: str, count: int) -> list[int]:
+        """Return the numbers of the first lines that were passed over. It stops at the last."""
+        rows = self
+        if self.table.is_sheet and self.table.carefully:
+            rows = replace(self, table=self.table.carefully())
+        query = f"SELECT line FROM {rows._parsed()} WHERE reason = {REASONS.index(reason)}"
+        return sorted(line for (line,) in connection.execute(f"{query} LIMIT {count}").fetchall())
+
+    def refuse_first_bad_row(self, connection: Connection, links: Links) -> None:
+        """Raise an `InputError` with the line and the cause, if a careful table has a bad row."""
+        checks = [Check("false", ""), *self._checks(links)]
+        cases = " ".join(
+            f"WHEN {check.fails} THEN ({number}, ({check.value})::VARCHAR)"
+            for number, check in enumerate(checks)
+        )
+        line, failure = one_row(
+            connection,
+            "SELECT min(line), arg_min(failure, line) "
+            f"FROM (SELECT line, CASE {cases} END AS failure FROM {self._parsed()}) "
+            "WHERE failure IS NOT NULL",
+        )
+        if failure:
+            number, value = failure
+            message = checks[number].message.replace("{}", repr((value or "")[:60]), 1)
+            raise InputError(f"{self.table.where(line)}: {message}")
+
+    def without_total(self, connection: Connection) -> "Rows":
+        """Leave out a careful table's first or last row if it is a spreadsheet's total."""
+        table, summed = self.table, "demand" if self.roles.demand else "size"
+        if not table.is_sheet or self.roles.request:
+            return self
+        first, last, total = one_row(
+            connection, f"SELECT min(line), max(line), sum({summed}) FROM {self._parsed()}"
+        )
+        candidates = connection.execute(
+            f"SELECT line, object, {summed} FROM {self._parsed()} WHERE line IN ($1, $2) "
+            f"AND {summed} > 0 AND lower(coalesce(object, '')) IN {literals(['', *TOTAL_LABELS])} "
+            "ORDER BY line DESC",
+            [first, last],
+        ).fetchall()
+        for line, label, value in candidates:
+            # A sheet shows rounded numbers, but adds up the unrounded ones.
+            if math.isclose(value, total - value, rel_tol=1e-3):
+                relation = f"(FROM {table.relation} WHERE line <> {line})"
+                skipped = {**table.skipped, "holding the total": 1}
+                return replace(self, table=replace(table, relation=relation, skipped=skipped))
+            if label and line == last != first and value > total - value:
+                raise InputError(
+                    f"{table.where(line)}: {label!r} looks like a total, but the rows above it "
+                    f"add up to {total - value:.12g}, not {value:.12g}: remove the row, or move "
+                    "it up if it is an object"
+                )
+        return self
+
+    def _parsed(self) -> str:
+        roles = self.roles
+        demand = self._number(roles.demand) if roles.demand else "1::DOUBLE"
+        parts = parts_sql(roles) if roles.has_links else "[]::VARCHAR[]"
+        parsed = (
+            f"SELECT *, {roles.object.text} AS object, {demand} AS demand, {parts} AS parts, "
+            f"{self._number(roles.size)} AS size, {self._number(roles.sent)} AS sent "
+            f"FROM {self.table.relation}"
+        )
+        cases = "".join(f"WHEN {sql} THEN {REASONS.index(why)} " for why, sql in self._reasons())
+        reason = f"CASE {cases}ELSE 0 END" if cases else "0"
+        return f"(SELECT *, ({reason})::UTINYINT AS reason FROM ({parsed}))"
+
+    def _number(self, column: Column | None) -> str:
+        if column is None:
+            return "NULL::DOUBLE"
+        return column.number or number_sql(column.text, self.decimal)
+
+    def _reasons(self) -> list[tuple[str, str]]:
+        """Return the conditions under which a row is not counted, in the order of `REASONS`."""
+        table, request, reasons = self.table, self.roles.request, []
+        if table.is_log:
+            bad = [table.unparsable, *(c.fails for c in value_checks(self.roles, self.decimal))]
+            reasons += [("unparsable", condition) for condition in bad]
+        if table.is_log or request:
+            reasons.append(("not a request", "object IS NULL OR object = ''"))
+        if request:
+            reasons.append(("not a request", request.is_other_entry))
+            reasons += request.left_out("sent" if self.roles.sent else None).items()
+        return reasons
+
+    def _checks(self, links: Links) -> list[Check]:
+        roles = self.roles
+        checks = [] if self.table.is_log else value_checks(roles, self.decimal)
+        if not (self.table.is_log or roles.request):
+            checks.insert(0, Check("object IS NULL OR object = ''", f"{roles.object} has no id"))
+        return checks + [
+            check._replace(fails=f"reason = 0 AND {check.fails}")
+            for check in link_checks(roles, links)
+        ]
+
+
+def read_rows(
+    connection: Connection, table: Table, roles: Roles, decimal: DecimalMark | None
+) -> Rows:
+    """Settle how to read a table: from its first rows if it is quick, or from all if careful."""
+    numbers = {"demand": roles.demand, "size": roles.size, "sent": roles.sent}
+    written = {role: c for role, c in numbers.items() if c and c.number is None}
+    if table.is_log:
+        # No person wrote these, so they have neither separators nor a decimal comma.
+        plain = {r: replace(c, number=f"try_cast({c.text} AS DOUBLE)") for r, c in written.items()}
+        return Rows(table, replace(roles, **plain), None)
+    if decimal is None and written:
+        rows = (
+            f"(FROM {table.relation} LIMIT {_SAMPLE_ROWS})" if table.carefully else table.relation
+        )
+        texts = [column.text for column in written.values()]
+        decimal = find_decimal_mark(connection, texts, rows) or table.decimal
+    rows = Rows(table, roles, decimal)
+    return rows if table.carefully else rows.without_total(connection)
+
+
+def checked_rows(
+    connection: Connection,
+    table: Table,
+    roles: Roles,
+    decimal: DecimalMark | None,
+    known_links: tuple[str, ...] | None,
+) -> Rows:
+    """Return a way to read `table` that is known to reach its end, the quick one if that does."""
+    try:
+        with reading_input():
+            rows = read_rows(connection, table, roles, decimal)
+            links = find_links(connection, [(rows.table.relation, roles)], known_links)
+            if table.carefully:
+                one_row(connection, f"SELECT count(object) FROM ({rows.sql(links)})")
+            else:
+                rows.refuse_first_bad_row(connection, links)
+            return rows
+    except Unreadable as error:
+        if table.carefully is None:
+            raise InputError(f"cannot read {table.name}: {first_line(error)}") from error
+    return checked_rows(connection, table.carefully(), roles, decimal, known_links)
