@@ -15,7 +15,7 @@ ROOMS = {
     "cluster": ["_workers", "_slurm"],
     "solver": ["_kernels", "_scenarios", "_scan", "_merge", "_replay"],
     "storage": ["_limits", "_files", "_catalog", "_cube", "_readers", "_logs", "_rows", "_ingest"],
-    "sweep": ["_spec", "_engine", "_analysis", "_commands"],
+    "sweep": ["_spec", "_engine", "_analysis", "_figures", "_commands"],
 }
 MOST_MODULES = 14
 

@@ -10,7 +10,8 @@ CREATE MACRO number_of(digits, base, mark) AS list_reduce(
     list_transform(digits, lambda digit: (mark || digit)::UINTEGER::UHUGEINT),
     lambda number, digit: number * base::UHUGEINT + digit
 );
-CREATE MACRO ipv4_of(text) AS number_of(string_split(text, '.'), 256, '') + {0xFFFF << 32}::UHUGEINT;
+CREATE MACRO ipv4_of(text) AS
+    number_of(string_split(text, '.'), 256, '') + {0xFFFF << 32}::UHUGEINT;
 CREATE MACRO in_full(text) AS trim(replace(
     text, '::', ':' || repeat('0:', 8 - len(regexp_extract_all(text, '[^:]+')))
 ), ':');

@@ -29,7 +29,8 @@ WITH logged AS (
         ON length >= 96 OR NOT is_ipv4(address)
     JOIN rules ON bits = length AND network = network_of(address, length)
     UNION ALL
-    SELECT origin_address, -1, rule, links FROM logged, rules WHERE text = '*' AND address IS NOT NULL
+    SELECT origin_address, -1, rule, links FROM logged, rules
+    WHERE text = '*' AND address IS NOT NULL
 )
 SELECT origin_address, arg_max(rule, (bits, -rule)) AS rule, arg_max(links, (bits, -rule)) AS links
 FROM found GROUP BY origin_address

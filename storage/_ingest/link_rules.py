@@ -37,7 +37,7 @@ SELECT (row_number() OVER (ORDER BY text))::INTEGER AS rule, text, links, path,
         WHEN address IS NULL AND regexp_full_match(host, '[\d.]+|[^\[]*:.*:.*')
             THEN 'is no valid address'
         WHEN text <> '*' AND contains(text, '*')
-            THEN 'has a *, which only stands alone: a host covers its subdomains, and a path all that start so'
+            THEN 'has a *: leave it out, as a host covers its subdomains and a path is a prefix'
         WHEN regexp_matches(host, '[\s,;|]') THEN 'is not one host'
     END AS fault
 FROM measured

@@ -70,8 +70,8 @@ def pattern_of(format_string: str) -> Pattern:
             fields[free[0]] = field
     if "target" not in fields.values():
         raise InputError(
-            f"--log-format: {format_string!r} has no target. Give an nginx log_format with $request "
-            "or $request_uri, or an Apache LogFormat with %r or %U"
+            f"--log-format: {format_string!r} has no target. Give an nginx log_format with "
+            "$request or $request_uri, or an Apache LogFormat with %r or %U"
         )
     return Pattern(
         [_piece(token, fields.get(i), tokens[i + 1 :]) for i, token in enumerate(tokens)]

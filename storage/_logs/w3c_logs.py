@@ -46,7 +46,7 @@ def w3c_tables(connection: Connection, lines: Table) -> list[Table]:
 
 
 def _table(names: str, layouts: Sequence[str], comments: int | None, lines: Table) -> Table:
-    """The file's first table also counts its `comments`, and takes any lines above all `#Fields`."""
+    """The file's first table also counts its `comments`, and takes any lines above `#Fields`."""
     relation = lines.relation
     if len(layouts) > 1:
         latest = (

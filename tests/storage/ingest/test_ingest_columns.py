@@ -14,7 +14,7 @@ from tests.storage.ingesting import ingest_content, refusal
         ",Seite,Abrufe\n0,a,5\n1,b,3\n",
         "date,page,visitors\n2025-01-01,a,2\n2025-01-02,a,3\n2025-01-02,b,3\n",
         "      5 a\n      3 b\n",
-        "time,status,url\n" + "1,200,a\n" * 5 + "2,404,b\n" * 3,
+        "time,ttl,url\n" + "1,200,a\n" * 5 + "2,404,b\n" * 3,
         "1700000000,a\n" * 5 + "1700000001,b\n" * 3,
         "0 a 10\n" * 5 + "0 b 20\n" * 3,
     ],

@@ -69,7 +69,7 @@ def test_a_bad_file(content, message):
         ({"memory_limit": "1MB"}, "--memory-limit: 1MB is too little"),
         ({"encoding": "rot13"}, "--encoding: 'rot13' is no text encoding"),
         ({"format": "xlsx"}, "--format is one of csv, "),
-        ({"format": "log"}, "no line of FILE is in the common or combined log format"),
+        ({"format": "log"}, "no line of FILE is a request in a known log format"),
         ({"requests": True, "demand_column": "n"}, "give --requests or --demand-column, not both"),
     ],
 )

@@ -119,12 +119,13 @@ def test_a_log_counts_unparsable_lines_and_takes_odd_ones():
     ]
     unparsable = ["garbage", LOG.format("/a", 5)[:50], LOG.replace("GET {} HTTP/1.1", "-")]
     content = lines([*unparsable, "", *ordinary]).encode() + b"\x16\x1f\xff\xfe\n"
-    result = ingest_content(content)
+    assert ingest_content(content).demand == {"/a": 40 / 30, "/c": 1}
+    result = ingest_content(content, all_requests=True)
     assert result.demand == {"/a": 3, "/b?q=a b": 1, "/c": 1}
     assert result.size == {"/a": 30, "/b?q=a b": 0, "/c": 4}
     assert result.report.skipped == {"unparsable": 4, "empty": 1}
     assert (result.report.several_sizes, result.report.unknown_sizes) == (1, 1)
-    assert "4 unparsable" in str(result.report)
+    assert "4 unparsable (lines 1, 2, 3 ...)" in str(result.report)
 
 
 def test_a_log_without_repeats_needs_no_flag():
