@@ -1,4 +1,4 @@
-"""What a cube means: statistics, sentences, tables, figures and the report."""
+"""What a cube means: statistics, sentences and tables."""
 
 import lazy_loader
 

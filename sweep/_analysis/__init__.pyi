@@ -1,36 +1,42 @@
-from .canvas import rendered
+from .answer import answer, featured_scenario
+from .basis import caveats
 from .closing import closing_words
-from .figures import (
-    all_figures,
-    plot_cache_split,
-    plot_cost,
-    plot_cost_saving,
-    plot_frontier,
-    plot_hit_ratio_loss,
-)
-from .findings import caveats, cheapest_budget, finding
 from .flat import as_csv, as_json
-from .page import report
+from .glossary import glossary
+from .labels import (
+    WORDS,
+    design_name,
+    hit_ratio_name,
+    is_measured,
+    loss_name,
+    show_percent,
+    show_seeds,
+    showable,
+    spread,
+    within_shares,
+)
 from .statistics import summarize
-from .tabulation import brief, highlights, tables
+from .tabulation import design_tables, replay_tables
 
 __all__ = [
-    "all_figures",
+    "WORDS",
+    "answer",
     "as_csv",
     "as_json",
-    "brief",
     "caveats",
-    "cheapest_budget",
     "closing_words",
-    "finding",
-    "highlights",
-    "plot_cache_split",
-    "plot_cost",
-    "plot_cost_saving",
-    "plot_frontier",
-    "plot_hit_ratio_loss",
-    "rendered",
-    "report",
+    "design_name",
+    "design_tables",
+    "featured_scenario",
+    "glossary",
+    "hit_ratio_name",
+    "is_measured",
+    "loss_name",
+    "replay_tables",
+    "show_percent",
+    "show_seeds",
+    "showable",
+    "spread",
     "summarize",
-    "tables",
+    "within_shares",
 ]

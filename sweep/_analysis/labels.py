@@ -1,13 +1,45 @@
 """How a summary's figures are picked and spelt, in tables and figures alike."""
 
 import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import xarray as xr
 
-from .._spec import is_sized, show_bytes, show_number
+from ...storage import InputError
+from ...storage._cube import AXES, OBJECTIVES, Cube, as_dataset
+from .._spec import is_sized, show_bytes, show_number, show_value
 
 CELL_AXES = ("gamma", "alpha", "c_tot")
+#: The plain word for each axis.
+WORDS = {
+    "gamma": "price ratio",
+    "alpha": "Zipf exponent",
+    "c_tot": "budget",
+    "hit_value": "hit value",
+    "policy": "policy",
+    "link": "link",
+}
+
+#: Positions along some axes.
+Positions = dict[str, list[int]]
+
+
+def showable(cube: Cube, *names: str) -> xr.Dataset:
+    """Refuse what cannot be shown, and give an axis of one selected value its dimension back."""
+    cube = as_dataset(cube)
+    if lacking := [name for name in (*names, "done") if name not in cube]:
+        raise InputError(f"this needs the cube's variable `{lacking[0]}`")
+    if cube.sizes.get("objective") != len(OBJECTIVES):
+        raise InputError("this needs both objectives: select along the other axes only")
+    if foreign := set(cube.dims) - {*AXES, *WORDS, "objective", "flip"}:
+        raise InputError(f"`{foreign.pop()}` is no axis of a cube: select one of its values")
+    selected = [axis for axis in WORDS if axis in cube.coords and axis not in cube.dims]
+    return cube.expand_dims(selected)
+
+
+def is_measured(cube: xr.Dataset) -> bool:
+    return "alpha" not in cube.coords
 
 
 def hit_ratio_name(cube: xr.Dataset) -> str:
@@ -19,9 +51,30 @@ def loss_name(cube: xr.Dataset) -> str:
     return "byte hit-ratio loss" if is_sized(cube) else "hit-ratio loss"
 
 
+def design_name(name: str) -> str:
+    """Write an objective as the paper does. A policy keeps the name that `--policy` takes."""
+    return name.replace("_", "-").upper() if name in OBJECTIVES else name
+
+
 def spread(length: int, most: int) -> list[int]:
-    """Pick evenly spread positions on an axis that is too long to show whole."""
+    """Pick evenly spread positions on an axis that is too long to show whole, or its middle."""
+    if most == 1:
+        return [round((length - 1) / 2)]
     return np.unique(np.linspace(0, length - 1, most).round().astype(int)).tolist()
+
+
+def listed(items: Iterable[str]) -> str:
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.15g} {noun}{'' if count == 1 else 's'}"
+
+
+def show_budget(cube: xr.Dataset, budget: float) -> str:
+    """Write a budget with its unit."""
+    return show_value(cube, "c_tot", budget) if is_sized(cube) else counted(budget, "object")
 
 
 def show_cache(cube: xr.Dataset, amount: float) -> str:
@@ -29,19 +82,49 @@ def show_cache(cube: xr.Dataset, amount: float) -> str:
     return show_bytes(amount) if is_sized(cube) else show_number(amount, 3)
 
 
+def show_amount(amount: float, beside: float) -> str:
+    """Write money with the decimals that suit a bill of `beside`, so that a column lines up."""
+    decimals = 0 if beside >= 1000 or beside <= 0 else max(2, 2 - math.floor(math.log10(beside)))
+    return f"{amount:,.{decimals}f}"
+
+
 def show_percent(share: float, margin: float = math.nan) -> str:
-    """Write a share with the half-width of its interval, if it has one."""
-    return f"{share:.1%}" if math.isnan(margin) else f"{share:.1%} ± {margin:.1%}"
+    """Write a share with its interval, if it has one."""
+    if math.isnan(margin):
+        return f"{share:.1%}"
+    low, high = within_shares(np.array([share, share - margin, share + margin]))[1:]
+    if (low, high) == (share - margin, share + margin) or round(margin, 3) == 0:
+        return f"{share:.1%} ± {margin:.1%}"
+    return f"{share:.1%} ({low:.1%} to {high:.1%})"
+
+
+def within_shares(interval: np.ndarray) -> np.ndarray:
+    """Cut the ends of a mean, low and high where a share ends.
+
+    Only a bill can pass 100%: a cache fetches a whole object where a part of it was asked for.
+    """
+    return interval.clip(0, np.where(interval[0] > 1 + 1e-9, np.inf, 1))
+
+
+def with_margin(show: Callable[[float], str], value: float, margin: float) -> str:
+    """Write an amount, which cannot be negative, with its interval if it has one."""
+    if math.isnan(margin):
+        return show(value)
+    if margin > value:
+        return f"{show(value)} ({show(0)} to {show(value + margin)})"
+    return f"{show(value)} ± {show(float(f'{margin:.2g}'))}"
 
 
 def show_gap(gap: float) -> str:
     """Write a share so that only 0 reads as 0."""
+    if 0 < gap < 1e-5:
+        return "<0.001%"
     return f"{gap * 100:.2g}%" if gap < 0.99 else f"{gap:.0%}"
 
 
-def show_seeds(summary: xr.Dataset) -> str:
+def show_seeds(summary: xr.Dataset, counts: str = "seeds") -> str:
     """Say what the figures of a summary rest on."""
-    fewest, most = int(summary["seeds"].min()), int(summary["seeds"].max())
+    fewest, most = int(summary[counts].min()), int(summary[counts].max())
     count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     if most < 2:
         return "one scenario, so no intervals"

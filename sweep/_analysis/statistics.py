@@ -6,97 +6,159 @@ from scipy.special import stdtrit
 
 from ...solver import GIGABYTE
 from ...storage import InputError
+from ...storage._cube import Cube, as_dataset, finished
 from .._spec import is_sized, number
+from .periods import counted_share
 
 STATISTICS = ("mean", "low", "high")
+#: Each share of the bill, by the cost that it is of and the bill for the same requests.
+_BILL_SHARES = {
+    "bill_share": ("cost", "cost_no_cache"),
+    "replay_bill_share": ("replay_cost", "replay_cost_no_cache"),
+    "replay_floor_share": ("replay_cost_floor", "replay_cost_no_cache"),
+}
 
 
 def summarize(
-    cube: xr.Dataset, confidence: float = 0.95, *, storage_price: float | None = None
+    cube: Cube, confidence: float = 0.95, *, storage_price: float | None = None
 ) -> xr.Dataset:
     """Average a cube over its finished seeds.
 
     Parameters
     ----------
     cube
-        From `run` or `storage.open_cube`, or a selection of one.
+        A cube's folder, its Dataset, or a selection of that.
     confidence
         The level of the two-sided Student-t intervals, between 0 and 1.
     storage_price
         The price of storing one object, or one GB if budgets are in bytes, for the period that
-        the demand covers.
+        the demand covers. A replay is charged for its counted part of that period.
 
     Returns
     -------
     xarray.Dataset
-        The cube's variables but for the cut-off ranks, with the dimension ``statistic``
+        The cube's variables but for the marks and ranks, with the dimension ``statistic``
         (``mean``, ``low``, ``high``) in place of ``seed``. An interval is NaN with fewer than two
         seeds. Added to them:
 
         - ``cache_share``, each link's part of the cache, and ``seeds``, the count behind a mean.
+        - ``bill_share``, the mean ``cost`` over the mean ``cost_no_cache``.
         - With a storage price: ``storage_cost`` of each budget, ``total_cost`` with the traffic of
           ``min_cost``, ``cheapest_c_tot``, and ``cheapest_on_edge``, which is true if that is the
           grid's first or last budget.
+        - With a replay: a twin of each of these but ``cache_share``, such as ``replay_bill_share``;
+          ``replay_floor_share``; and with a storage price ``replay_cheapest_policy``.
     """
-    if not isinstance(cube, xr.Dataset):
-        raise InputError(f"expected a cube from storage.open_cube, not {type(cube).__name__}")
+    cube = as_dataset(cube)
     if not 0 < confidence < 1:
         raise InputError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}")
     if "done" not in cube:
         raise InputError("the cube's variable `done` is needed, to tell which seeds are finished")
     if "seed" not in cube.dims:
         cube = cube.expand_dims("seed")
-    done = cube["done"].load()
-    names = [
-        name for name in map(str, cube.data_vars) if not name.endswith(("done", "cutoff_rank"))
-    ]
     summary = xr.Dataset(attrs={**cube.attrs, "confidence": confidence})
-    for name in names:
+    for name in map(str, cube.data_vars):
+        if name.endswith(("done", "cutoff_rank", "flipped_rank")):
+            continue
+        done = finished(cube, name).load()
         summary[name] = _interval(cube[name], done, confidence)
         if name == "cache_size" and "link" in cube.dims:
-            summary["cache_share"] = _interval(_shares(cube[name]), done, confidence)
-    summary["seeds"] = done.sum("seed").assign_attrs(long_name="finished seeds", units="1")
+            summary["cache_share"] = _interval(_cache_shares(cube[name]), done, confidence)
+    summary["seeds"] = _count(cube["done"])
     if storage_price is not None:
-        summary.update(_total_costs(cube, done, confidence, storage_price))
+        summary.update(_design_totals(cube, confidence, storage_price))
+    for name, (cost, bill) in _BILL_SHARES.items():
+        if cost in cube and bill in cube:
+            summary[name] = _ratio(cube[cost], cube[bill], finished(cube, cost), confidence)
+    if "replay_cost" in cube:
+        summary["replay_seeds"] = _count(finished(cube, "replay_cost"))
+        if storage_price is not None:
+            summary.update(_replay_totals(cube, confidence, storage_price))
     return summary
 
 
+def _count(done: xr.DataArray) -> xr.DataArray:
+    return done.sum("seed").load().assign_attrs(long_name="finished seeds", units="1")
+
+
+def _mean(values: xr.DataArray, done: xr.DataArray) -> xr.DataArray:
+    count = done.sum("seed")
+    return values.where(done, 0).sum("seed", skipna=False) / count.where(count > 0)
+
+
 def _interval(values: xr.DataArray, done: xr.DataArray, confidence: float) -> xr.DataArray:
-    finished = done.any([axis for axis in done.dims if axis not in values.dims])
-    count = finished.sum("seed")
-    mean = values.where(finished, 0).sum("seed", skipna=False) / count.where(count > 0)
-    squares = ((values - mean) ** 2).where(finished, 0).sum("seed", skipna=False)
+    count, mean = done.sum("seed"), _mean(values, done)
+    squares = ((values - mean) ** 2).where(done, 0).sum("seed", skipna=False)
     freedom = (count - 1).where(count > 1)
     margin = stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(squares / freedom / count)
     interval = xr.concat([mean, mean - margin, mean + margin], "statistic").load()
     return interval.assign_coords(statistic=list(STATISTICS)).assign_attrs(values.attrs)
 
 
-def _shares(cache_size: xr.DataArray) -> xr.DataArray:
+def _ratio(
+    cost: xr.DataArray, bill: xr.DataArray, done: xr.DataArray, confidence: float
+) -> xr.DataArray:
+    """Divide the means, so that a share agrees with the two amounts beside it.
+
+    The interval is that of the ratio estimator, from each seed's residual. A bill of 0 gives NaN.
+    """
+    done = done & bill.notnull()
+    mean_bill = _mean(bill, done)
+    mean_bill = mean_bill.where(mean_bill > 0)
+    ratio = _mean(cost, done) / mean_bill
+    shares = _interval(ratio + (cost - ratio * bill) / mean_bill, done, confidence)
+    return shares.assign_attrs(long_name="share of the bill without a cache", units="1")
+
+
+def _cache_shares(cache_size: xr.DataArray) -> xr.DataArray:
     shares = cache_size / cache_size.sum("link").clip(min=1)
     return shares.assign_attrs(long_name="the link's share of the cache", units="1")
 
 
-def _total_costs(
-    cube: xr.Dataset, done: xr.DataArray, confidence: float, storage_price: float
+def _design_totals(
+    cube: xr.Dataset, confidence: float, storage_price: float
 ) -> dict[str, xr.DataArray]:
+    if not {"objective", "c_tot"} <= set(cube.dims) or "cost" not in cube:
+        raise InputError("a storage price needs `cost` with the dimensions objective and c_tot")
+    cost = cube["cost"].sel(objective="min_cost", drop=True)
+    return _totals(cost, cube["done"], _storage_cost(cube, storage_price), confidence)
+
+
+def _replay_totals(
+    cube: xr.Dataset, confidence: float, storage_price: float
+) -> dict[str, xr.DataArray]:
+    storage = _storage_cost(cube, storage_price) * counted_share(cube)[0]
+    totals = _totals(cube["replay_cost"], finished(cube, "replay_cost"), storage, confidence)
+    if "policy" in cube.dims:
+        least = totals["total_cost"].sel(statistic="mean", drop=True).min("c_tot")
+        totals["cheapest_policy"] = least.idxmin("policy").assign_attrs(
+            long_name="policy with the least mean total cost", units="1"
+        )
+    return {f"replay_{name}": values for name, values in totals.items()}
+
+
+def _storage_cost(cube: xr.Dataset, storage_price: float) -> xr.DataArray:
     try:
         price = float(number(storage_price))
     except ValueError as error:
         raise InputError(f"storage price: {error}") from None
-    if not {"objective", "c_tot"} <= set(cube.dims) or "cost" not in cube:
-        raise InputError("a storage price needs `cost` with the dimensions objective and c_tot")
-    budgets, cost = cube["c_tot"], cube["cost"].sel(objective="min_cost", drop=True)
-    storage = price * budgets / (GIGABYTE if is_sized(cube) else 1)
-    # Budgets are compared on the same scenarios, lest a lucky seed pick the winner.
-    total = _interval(cost + storage, done.all("c_tot").broadcast_like(done), confidence)
-    cheapest = total.sel(statistic="mean", drop=True).idxmin("c_tot")
+    return price * cube["c_tot"] / (GIGABYTE if is_sized(cube) else 1)
+
+
+def _totals(
+    cost: xr.DataArray, done: xr.DataArray, storage: xr.DataArray, confidence: float
+) -> dict[str, xr.DataArray]:
+    # Choices are compared on the same scenarios, lest a lucky seed pick the winner.
+    policy = ["policy"] if "policy" in cost.dims else []
+    total = _interval(cost + storage, done.all([*policy, "c_tot"]).broadcast_like(done), confidence)
+    budgets = cost["c_tot"]
+    cheapest = total.sel(statistic="mean", drop=True).min(policy).idxmin("c_tot")
     on_edge = (cheapest == budgets.min()) | (cheapest == budgets.max())
     return {
         name: values.assign_attrs(long_name=long_name, units=like.attrs.get("units", "1"))
         for name, values, long_name, like in (
             ("storage_cost", storage, "cost of the budget's storage", cost),
-            ("total_cost", total, "min_cost's traffic cost plus the storage cost", cost),
+            ("total_cost", total, "traffic cost plus the storage cost", cost),
             ("cheapest_c_tot", cheapest, "budget with the least mean total cost", budgets),
             ("cheapest_on_edge", on_edge, "whether that is the first or last budget", done),
         )

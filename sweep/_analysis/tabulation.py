@@ -1,175 +1,157 @@
 """A summary in tables for people to read, on a terminal or in the report."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ...storage._cube import OBJECTIVES
-from .._spec import is_sized, show_number, show_value
-from .findings import best_cell
+from .._spec import is_sized, show_number
 from .labels import (
-    CELL_AXES,
+    design_name,
     hit_ratio_name,
+    is_measured,
     loss_name,
     show_cache,
     show_gap,
     show_percent,
     show_seeds,
-    spread,
+    with_margin,
 )
+from .rows import Column, Rows, Show, Table, shown
 
-_BRIEF_ROWS, _BRIEF_LINKS = 12, 6
-
-
-@dataclass(frozen=True)
-class Table:
-    """Text in rows and columns. Links name columns, so two may have the same name."""
-
-    title: str
-    rows: pd.DataFrame
-
-    def __str__(self) -> str:
-        widths = [max(map(len, [str(name), *texts])) + 2 for name, texts in self.rows.items()]
-        lines = self.rows.to_string(index=False, col_space=widths).splitlines()
-        return "\n".join([self.title, *map(str.rstrip, lines)])
-
-
-def highlights(summary: xr.Dataset) -> dict[str, list[int]]:
-    """Choose positions on each axis for a few cells, among them the one with the largest saving."""
-    best, room, chosen = best_cell(summary), _BRIEF_ROWS, {}
-    for axis, most in {"c_tot": 6, "alpha": 2, "gamma": _BRIEF_ROWS}.items():
-        if axis in best:
-            positions = spread(summary.sizes[axis], min(most, room))
-            positions[np.abs(np.subtract(positions, best[axis])).argmin()] = best[axis]
-            chosen[axis], room = positions, room // len(positions)
-    return chosen
+_BRIEF_LINKS = 6
+_number = partial(with_margin, show_number)
 
 
 def brief(summary: xr.Dataset, of_cells: int) -> Table:
     """Tabulate the savings and, if the links are few, the cache sizes."""
-    cells = _Rows.of(summary)
+    cells = Rows.of(summary)
     is_narrow = summary.sizes["link"] <= _BRIEF_LINKS
-    links = cells.cache_sizes(lambda size, _: show_cache(summary, size)) if is_narrow else []
-    title = "Savings" + ", and min_cost's cache per link," * bool(links)
-    if len(cells.keys) < of_cells:
-        title += f" in {len(cells.keys)} of {of_cells:,} cases"
-    columns = [*cells.comparison(), *cells.gaps(["min_cost"]), *links]
-    return cells.table(f"{title.rstrip(',')}: {show_seeds(summary)}", columns)
+    links = _cache_sizes(cells, lambda size, _: show_cache(summary, size)) if is_narrow else []
+    title = "Savings" + ", and MIN-COST's cache per link" * bool(links)
+    if cells.total < of_cells:
+        title += f", in {cells.total} of {of_cells:,} cases"
+    return cells.table(f"{title}: {show_seeds(summary)}", [*_comparison(cells), *links])
 
 
-def tables(summary: xr.Dataset, most_rows: int | None = None) -> Iterator[Table]:
-    """Tabulate every cell, or the first ones."""
-    cells = _Rows.of(summary, most_rows)
-    yield cells.table(f"Savings: {show_seeds(summary)}", [*cells.comparison(), *cells.gaps()])
-    title = "Cache size per link for min_cost" + ("" if is_sized(summary) else ", in objects")
-    show = partial(show_cache, summary)
-    yield cells.table(title, cells.cache_sizes(partial(_with_margin, show)))
-    for name, title, show in (
-        ("cost", f"Cost, in {summary['cost'].attrs['units']}", _number_with_margin),
-        ("byte_hit_ratio", "Byte hit ratio", show_percent),
-        ("hit_ratio", "Hit ratio", show_percent),
-    ):
+def design_tables(summary: xr.Dataset, most_rows: int | None) -> Iterator[Table]:
+    """Tabulate the optimal designs: of every cell, or of evenly spread ones."""
+    cells, when = Rows.of(summary, most_rows), ", in hindsight" * is_measured(summary)
+    title = f"MIN-COST against MAX-HIT{when}: {show_seeds(summary)}"
+    yield cells.table(title, [*_comparison(cells), *_gaps(cells)])
+    title = "MIN-COST's cache per link" + ("" if is_sized(summary) else ", in objects")
+    yield cells.table(
+        title, _cache_sizes(cells, partial(with_margin, partial(show_cache, summary)))
+    )
+
+    def by_objective(name: str, show: Show) -> list[Column]:
+        return [(design_name(o), cells.column(name, show, objective=o)) for o in OBJECTIVES]
+
+    costs = [*by_objective("cost", _number), ("no cache", cells.column("cost_no_cache", _number))]
+    yield cells.table(f"Cost{when}, in {summary['cost'].attrs['units']}", costs)
+    for name, title in (("byte_hit_ratio", "Byte hit ratio"), ("hit_ratio", "Hit ratio")):
         if name in summary:
-            columns = [(goal, cells.column(name, show, objective=goal)) for goal in OBJECTIVES]
-            yield cells.table(title, columns)
+            yield cells.table(title + when, by_objective(name, show_percent))
     if "total_cost" in summary:
-        yield _total_costs(cells)
+        columns = [*_totals(cells, ""), *_gaps(cells, ["min_cost"]), _cheapest(cells, "")]
+        yield cells.table(f"MIN-COST's traffic plus storage cost{when}", columns)
     if "hit_value" in summary.dims:
-        points = _Rows.of(summary, most_rows, "hit_value")
-        ratio = hit_ratio_name(summary)
+        points, ratio = Rows.of(summary, most_rows, "hit_value"), hit_ratio_name(summary)
         columns = [
-            ("cost", points.column("frontier_cost", _number_with_margin)),
+            ("cost", points.column("frontier_cost", _number)),
             (ratio, points.column(f"frontier_{ratio.replace(' ', '_')}", show_percent)),
         ]
-        yield points.table("Between the objectives", columns)
+        if "frontier_gap" in summary:
+            columns.append(("gap", points.column("frontier_gap", _gap)))
+        yield points.table(f"Between the objectives{when}", columns)
 
 
-def _total_costs(cells: "_Rows") -> Table:
-    is_cheapest = cells.values("cheapest_c_tot") == cells.keys["c_tot"].to_numpy()
-    marks = np.where(cells.values("cheapest_on_edge"), "cheapest, on the edge", "cheapest")
-    traffic = cells.values("total_cost", statistic="mean") - cells.values("storage_cost")
+def replay_tables(summary: xr.Dataset, most_rows: int | None) -> Iterator[Table]:
+    """Tabulate the replayed policies, if there are any, like `design_tables`."""
+    if "replay_cost" not in summary:
+        return
+    cells, units = Rows.of(summary, most_rows, "policy"), summary["replay_cost"].attrs["units"]
     columns = [
-        ("traffic cost", _shown(show_number, traffic)),
-        ("storage cost", _shown(show_number, cells.values("storage_cost"))),
-        ("total cost", cells.column("total_cost", _number_with_margin)),
-        *cells.gaps(["min_cost"]),
-        ("", np.where(is_cheapest, marks, "").tolist()),
+        *_seeds(cells, "replay_seeds"),
+        ("cost", cells.column("replay_cost", _number)),
+        ("bill left", cells.column("replay_bill_share", show_percent)),
+        *(
+            (name.removeprefix("replay_").replace("_", " "), cells.column(name, show_percent))
+            for name in ("replay_byte_hit_ratio", "replay_hit_ratio")
+            if name in summary
+        ),
     ]
-    return cells.table("Traffic plus storage cost for min_cost", columns)
+    yield cells.table(f"Replay, in {units}: {show_seeds(summary, 'replay_seeds')}", columns)
+    if "replay_total_cost" in summary:
+        columns = [*_totals(cells, "replay_"), _cheapest(cells, "replay_")]
+        yield cells.table("Replay: traffic plus storage cost", columns)
+    if "replay_rate_95" in summary:
+        title = "Replay: the billed rate (95th percentile), in Mbit/s"
+        yield cells.table(title, _by_link(cells, "replay_rate_95", _number))
+
+    scenarios = Rows.of(summary.isel(c_tot=0, drop=True), most_rows)
+    columns = [
+        ("cost", scenarios.column("replay_cost_no_cache", _number)),
+        ("floor", scenarios.column("replay_cost_floor", _number)),
+        ("floor's share", scenarios.column("replay_floor_share", show_percent)),
+    ]
+    if "replay_rate_95" in summary:
+        rates = _by_link(scenarios, "replay_rate_95_no_cache", _number)
+        columns += [(f"{link}, Mbit/s", texts) for link, texts in rates]
+    yield scenarios.table("Replay without a cache, and the floor that first requests cost", columns)
 
 
-_Column = tuple[str, list[str]]
-#: Writes a mean and the half-width of its interval.
-_Show = Callable[[float, float], str]
+def _totals(cells: Rows, prefix: str) -> list[Column]:
+    storage = cells.values(f"{prefix}storage_cost")
+    traffic = cells.values(f"{prefix}total_cost", statistic="mean") - storage
+    return [
+        ("traffic cost", shown(show_number, traffic)),
+        ("storage cost", shown(show_number, storage)),
+        ("total cost", cells.column(f"{prefix}total_cost", _number)),
+    ]
 
 
-@dataclass(frozen=True)
-class _Rows:
-    """The first cells of a summary, with their values on each axis as `keys`."""
-
-    summary: xr.Dataset
-    keys: pd.DataFrame
-    left_out: int = 0
-
-    @classmethod
-    def of(cls, summary: xr.Dataset, most: int | None = None, *further_axes: str) -> "_Rows":
-        axes = [axis for axis in (*CELL_AXES, *further_axes) if axis in summary.dims]
-        grid = pd.MultiIndex.from_product([summary[axis].values for axis in axes], names=axes)
-        keys = grid.to_frame(index=False).iloc[:most]
-        return cls(summary, keys, len(grid) - len(keys))
-
-    def values(self, name: str, **labels: str) -> np.ndarray:
-        variable = self.summary[name].sel(labels).variable
-        grid = {str(axis): self.summary.sizes[axis] for axis in self.keys}
-        return variable.set_dims(grid).values.ravel()[: len(self.keys)]
-
-    def column(self, name: str, show: _Show, **labels: str) -> list[str]:
-        mean, high = (self.values(name, statistic=key, **labels) for key in ("mean", "high"))
-        return _shown(show, mean, high - mean)
-
-    def gaps(self, objectives: Sequence[str] = OBJECTIVES) -> list[_Column]:
-        return [
-            (f"{goal} gap", self.column("gap", lambda gap, _: show_gap(gap), objective=goal))
-            for goal in objectives
-            if "gap" in self.summary
-        ]
-
-    def comparison(self) -> list[_Column]:
-        columns = [
-            ("cost saving", self.column("cost_saving", show_percent)),
-            (loss_name(self.summary), self.column("hit_ratio_loss", show_percent)),
-        ]
-        if self.summary["seeds"].min() < self.summary["seeds"].max():
-            columns.insert(0, ("seeds", _shown(str, self.values("seeds"))))
-        return columns
-
-    def cache_sizes(self, show: _Show) -> list[_Column]:
-        return [
-            (link, self.column("cache_size", show, objective="min_cost", link=link))
-            for link in map(str, self.summary["link"].values)
-        ]
-
-    def table(self, title: str, columns: Sequence[_Column]) -> Table:
-        keys = [
-            (axis, [show_value(self.summary, axis, value) for value in self.keys[axis]])
-            for axis in map(str, self.keys)
-        ]
-        if self.left_out:
-            title += f" ({self.left_out:,} more rows are in `cachesweep summary`)"
-        names, cells = zip(*keys, *columns, strict=True)
-        return Table(title, pd.DataFrame(zip(*cells, strict=True), columns=list(names)))
+def _cheapest(cells: Rows, prefix: str) -> Column:
+    is_cheapest = np.ones(len(cells.keys), bool)
+    for axis in {"c_tot", "policy"} & set(cells.keys):
+        is_cheapest &= cells.values(f"{prefix}cheapest_{axis}") == cells.keys[axis].to_numpy()
+    on_edge = cells.values(f"{prefix}cheapest_on_edge")
+    marks = np.where(on_edge, "cheapest, on the edge", "cheapest")
+    return "", np.where(is_cheapest, marks, "").tolist()
 
 
-def _shown(show: Callable[..., str], values: np.ndarray, *more: np.ndarray) -> list[str]:
-    return ["-" if np.isnan(row[0]) else show(*row) for row in zip(values, *more, strict=True)]
+def _gap(gap: float, _margin: float) -> str:
+    return show_gap(gap)
 
 
-def _with_margin(show: Callable[[float], str], value: float, margin: float) -> str:
-    return show(value) if np.isnan(margin) else f"{show(value)} ± {show(float(f'{margin:.2g}'))}"
+def _gaps(cells: Rows, objectives: Sequence[str] = OBJECTIVES) -> list[Column]:
+    return [
+        (f"{design_name(goal)} gap", cells.column("gap", _gap, objective=goal))
+        for goal in objectives
+        if "gap" in cells.summary
+    ]
 
 
-_number_with_margin = partial(_with_margin, show_number)
+def _seeds(cells: Rows, name: str) -> list[Column]:
+    """Count the seeds behind each row, where they differ."""
+    counts = cells.values(name)
+    return [("seeds", shown(str, counts))] if counts.min() < counts.max() else []
+
+
+def _comparison(cells: Rows) -> list[Column]:
+    return [
+        *_seeds(cells, "seeds"),
+        ("cost saving", cells.column("cost_saving", show_percent)),
+        (loss_name(cells.summary), cells.column("hit_ratio_loss", show_percent)),
+    ]
+
+
+def _cache_sizes(cells: Rows, show: Show) -> list[Column]:
+    return _by_link(cells, "cache_size", show, objective="min_cost")
+
+
+def _by_link(cells: Rows, name: str, show: Show, **labels: str) -> list[Column]:
+    links = map(str, cells.summary["link"].values)
+    return [(link, cells.column(name, show, link=link, **labels)) for link in links]

@@ -1,14 +1,18 @@
 """`cachesweep plot`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from . import _options
+from ._selection import selected_cube
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @click.command()
-@_options.cube
 @click.option(
     "--out", required=True, metavar="DIR", type=_options.PATH, help="The figures' folder."
 )
@@ -16,13 +20,13 @@ from . import _options
     "--format", "suffix", type=click.Choice(["png", "svg", "pdf"]), default="png", show_default=True
 )
 @_options.storage_price
-def plot(cube: Path, out: Path, suffix: str, storage_price: float | None) -> None:
+@selected_cube
+def plot(cube: "xr.Dataset", out: Path, suffix: str, storage_price: float | None) -> None:
     """Draw a cube's figures."""
-    from ...storage import open_cube
     from ...storage._files import new_file
-    from .._analysis import all_figures, rendered
+    from .._figures import all_figures, rendered
 
-    for name, figure in all_figures(open_cube(cube), storage_price).items():
+    for name, exhibit in all_figures(cube, storage_price).items():
         with new_file(path := out / f"{name}.{suffix}") as file:
-            file.write_bytes(rendered(figure, suffix))
+            file.write_bytes(rendered(exhibit.figure, suffix))
         click.echo(path)

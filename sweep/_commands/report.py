@@ -1,19 +1,24 @@
 """`cachesweep report`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from . import _options
+from ._selection import selected_cube
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @click.command()
-@_options.cube
 @click.option("--out", required=True, metavar="FILE.html", type=_options.PATH)
 @_options.storage_price
-def report(cube: Path, out: Path, storage_price: float | None) -> None:
+@selected_cube
+def report(cube: "xr.Dataset", out: Path, storage_price: float | None) -> None:
     """Write a cube's findings as one self-contained HTML file."""
-    from .. import _analysis
+    from .. import _figures
 
-    _analysis.report(cube, out, storage_price=storage_price)
+    _figures.report(cube, out, storage_price=storage_price)
     click.echo(out)

@@ -1,14 +1,19 @@
 """`cachesweep summary`."""
 
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from . import _options
+from ._selection import selected_cube
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_ROWS = 100
 
 
 @click.command()
-@_options.cube
 @click.option(
     "--format",
     "form",
@@ -16,20 +21,30 @@ from . import _options
     default="table",
     show_default=True,
 )
+@click.option(
+    "--all", "all_rows", is_flag=True, help=f"Print a table whole, not {_MOST_ROWS} of its rows."
+)
 @_options.confidence
 @_options.storage_price
-def summary(cube: Path, form: str, confidence: float, storage_price: float | None) -> None:
+@selected_cube
+def summary(
+    cube: "xr.Dataset", form: str, all_rows: bool, confidence: float, storage_price: float | None
+) -> None:
     """Print means over the seeds, with confidence intervals."""
-    from ...storage import open_cube
-    from .._analysis import as_csv, as_json, caveats, cheapest_budget, finding, summarize, tables
+    from .. import _analysis
 
-    cells = open_cube(cube)
-    means = summarize(cells, confidence, storage_price=storage_price)
-    if form == "table":
-        budget = [] if storage_price is None else [cheapest_budget(means)]
-        click.echo("\n\n".join(map(str, tables(means))) + "\n")
-        click.echo("\n".join([finding(means), *budget, *caveats(cells)]))
+    means = _analysis.summarize(cube, confidence, storage_price=storage_price)
+    if form != "table":
+        click.echo(_analysis.as_csv(means) if form == "csv" else _analysis.as_json(means), nl=False)
+        for note in _analysis.caveats(cube):
+            click.echo(f"{note.topic}: {note.text}", err=True)
         return
-    click.echo(as_csv(means) if form == "csv" else as_json(means), nl=False)
-    for caveat in caveats(cells):
-        click.echo(caveat, err=True)
+    most = None if all_rows else _MOST_ROWS
+    tables = [*_analysis.design_tables(means, most), *_analysis.replay_tables(means, most)]
+    click.echo("\n\n".join(map(str, tables)) + "\n")
+    click.echo(_analysis.answer(cube, storage_price).text(with_tables=False))
+    if any(table.is_thinned for table in tables):
+        click.echo(
+            "\nLong tables show evenly spread rows. Choose yours with --gamma, --alpha, --c-tot "
+            "and --policy,\nor get every row with --all or --format csv."
+        )

@@ -3,7 +3,7 @@ from .model import Files, Spec, chosen_options
 from .notation import is_sized, show_bytes, show_number, show_value
 from .prices import DEFAULT_PROBABILITY
 from .replaying import policies, show_warm_up
-from .selection import position_of
+from .selection import position_of, positions_of
 from .sweep_file import DEFAULT_OUT, cluster_settings, read_sweep
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "number",
     "policies",
     "position_of",
+    "positions_of",
     "read_sweep",
     "show_bytes",
     "show_number",

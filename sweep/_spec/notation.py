@@ -14,10 +14,10 @@ def is_sized(cube: "xr.Dataset") -> bool:
 
 
 def show_bytes(count: float) -> str:
-    """Write a size to three digits, in a binary unit if it is a round number of them."""
+    """Write a size to three digits, in a binary unit if only that makes it a round number."""
     decimal = min(len(PREFIXES) - 1, int(math.log10(max(count * 1.0005, 1))) // 3)
     binary = min(len(PREFIXES) - 1, int(math.log2(max(count, 1))) // 10)
-    if binary and count % 1024**binary == 0:
+    if binary and count % 1024**binary == 0 and float(f"{count:.3g}") != count:
         return f"{count / 1024**binary:.0f} {PREFIXES[binary].upper()}iB"
     return f"{count / 1000**decimal:.3g} {PREFIXES[decimal]}B"
 
@@ -31,6 +31,6 @@ def show_value(cube: "xr.Dataset", axis: str, value: float) -> str:
     """Write a value of an axis."""
     if axis == "c_tot":
         return show_bytes(value) if is_sized(cube) else f"{value:,.0f}"
-    if axis == "seed":
+    if axis in ("seed", "policy"):
         return str(value)
     return f"{value:.6g}" if value < 1e6 else show_number(value)

@@ -6,32 +6,71 @@ import numpy as np
 import xarray as xr
 
 from ...storage import InputError
-from .axes import budgets, reals, seeds
+from .axes import Share, budgets, reals, seeds
 from .notation import is_sized, show_value
 
 
 def position_of(cube: xr.Dataset, axis: str, given: Any) -> int:
-    """Find a value on an axis: exactly, or as the tables print it."""
-    flag, values = "--" + axis.replace("_", "-"), cube[axis].values
-    read = {"c_tot": budgets, "seed": seeds}.get(axis, reals)
-    labels = [show_value(cube, axis, value).replace(",", "").replace(" ", "") for value in values]
+    """Find one value on an axis. An axis that has only one needs none."""
     if given is None:
-        if len(values) == 1:
+        if cube.sizes[axis] == 1:
             return 0
-        choices = labels if len(labels) <= 12 else [*labels[:9], "...", *labels[-2:]]
-        raise InputError(f"choose the cell with {flag}: the cube has {', '.join(choices)}")
-    try:
-        chosen, *more = read([given])
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}") from None
+        raise InputError(f"choose the cell with {_flag(axis)}: {_choices(cube, axis)}")
+    position, *more = _positions(cube, axis, [given])
     if more:
-        raise InputError(f"{flag} takes one value, not {given}")
-    matches = np.flatnonzero(values == chosen).tolist() or [
-        at for at, label in enumerate(labels) if read([label]) == (chosen,)
-    ]
-    if len(matches) == 1:
-        return matches[0]
-    unit = "B" if axis == "c_tot" and is_sized(cube) else ""
-    nearest = np.sort(values[np.argsort(abs(values - chosen))[:2]])
-    shown = " and ".join(str(value).removesuffix(".0") + unit for value in nearest)
-    raise InputError(f"{flag} {given} is not in the cube, whose nearest values are {shown}")
+        raise InputError(f"{_flag(axis)} takes one value, not {given}")
+    return position
+
+
+def positions_of(cube: xr.Dataset, axis: str, given: str) -> list[int]:
+    """Find values and ranges between commas on an axis, and return them in the axis' order."""
+    if axis not in cube.dims:
+        raise InputError(f"the cube has no {axis} axis: leave out {_flag(axis)}")
+    if axis != "policy":  # A lone seed is that seed here, and not a count.
+        return _positions(cube, axis, given.split(",") if axis == "seed" else given)
+    names, known = {name.strip().lower() for name in given.split(",")}, _labels(cube, axis)
+    if unknown := sorted(names - {*known, "all"}):
+        raise InputError(f"--policy {unknown[0]!r} was not replayed: {_choices(cube, axis)}")
+    return [at for at, name in enumerate(known) if names & {name, "all"}]
+
+
+def _positions(cube: xr.Dataset, axis: str, given: Any) -> list[int]:
+    """Find each value exactly, or as the tables print it."""
+    read, values = {"c_tot": budgets, "seed": seeds}.get(axis, reals), cube[axis].values
+    try:
+        chosen = read(given)
+    except ValueError as error:
+        raise InputError(f"{_flag(axis)}: {error}") from None
+    found = set()
+    for value in chosen:
+        if isinstance(value, Share):
+            raise InputError(f"--c-tot takes no share here: {_choices(cube, axis)}")
+        matches = np.flatnonzero(values == value).tolist() or [
+            at for at, label in enumerate(_labels(cube, axis)) if read([label]) == (value,)
+        ]
+        if len(matches) != 1:
+            unit = "B" if axis == "c_tot" and is_sized(cube) else ""
+            nearest = np.sort(values[np.argsort(abs(values - value))[:2]])
+            shown = " and ".join(str(near).removesuffix(".0") + unit for near in nearest)
+            raise InputError(
+                f"{_flag(axis)} {repr(value).removesuffix('.0')} is not in the cube, "
+                f"whose nearest values are {shown}"
+            )
+        found.add(matches[0])
+    return sorted(found)
+
+
+def _flag(axis: str) -> str:
+    return "--" + axis.replace("_", "-")
+
+
+def _labels(cube: xr.Dataset, axis: str) -> list[str]:
+    """Write an axis' values as a flag takes them."""
+    labels = (show_value(cube, axis, value) for value in cube[axis].values)
+    return [label.replace(",", "").replace(" ", "") for label in labels]
+
+
+def _choices(cube: xr.Dataset, axis: str) -> str:
+    labels = _labels(cube, axis)
+    shown = labels if len(labels) <= 12 else [*labels[:9], "...", *labels[-2:]]
+    return f"the cube has {', '.join(shown)}"

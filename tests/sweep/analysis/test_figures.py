@@ -5,7 +5,7 @@ import pytest
 from matplotlib.text import Text
 
 from cachesweep import storage, sweep
-from cachesweep.sweep._analysis.figures import all_figures
+from cachesweep.sweep._figures import all_figures
 from tests.places import DATA
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -66,14 +66,13 @@ def test_budgets_are_not_compared_before_a_seed_is_finished_for_all(run):
 def test_what_cannot_be_drawn_is_named(run):
     cube = run()
     for wrong, cause in [
-        ("cube.zarr", "expected a cube"),
+        (cube["cost"], "expected a cube"),
+        (cube.expand_dims(objects=[1, 2]), "`objects` is no axis"),
         (cube.sel(objective="min_cost"), "both objectives"),
         (cube[["cost"]], "needs the cube's variable"),
     ]:
         with pytest.raises(storage.InputError, match=cause):
             sweep.plot_cost(wrong)
-    with pytest.raises(storage.InputError, match="expected the path"):
-        sweep.report(cube, "report.html")
 
 
 def test_the_frontier_runs_from_min_cost_to_max_hit(run):

@@ -29,7 +29,7 @@ PROBE = """<iframe src="report.html" width="1000" onload="
         [...page.images].filter(image => image.naturalWidth > 0).length + ' figures',
         page.scripts.length + ' scripts',
         root.scrollWidth > root.clientWidth ? 'overflows' : 'fits',
-        page.querySelectorAll('table')[1].rows[0].cells[3].textContent,
+        page.querySelectorAll('table')[2].rows[0].cells[3].textContent,
     ].join(', ')
 "></iframe>"""
 
@@ -48,7 +48,6 @@ def test_the_specification_reproduces_the_cube(cli, run, fields):
     cube = run(gamma=[1, 5], **fields)
     cli("report", "cube.zarr", "--out=report.html", "--storage-price=0.01")
     page = Path("report.html").read_text()
-    assert "Planning for cost saves up to" in page
     assert "The cheapest budget of the grid is" in page
     assert not re.search(r'<script|<link|(src|href)="(?!data:)', page)
     Path("sweep.toml").write_text(html.unescape(re.search("<pre.*?>(.*)</pre>", page, re.S)[1]))

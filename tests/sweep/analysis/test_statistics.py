@@ -92,5 +92,5 @@ def test_storage_is_priced_per_gigabyte_with_byte_budgets(cli, run):
     cube = run(catalog=DATA / "catalog-v1", c_tot="500MB,4GB", seeds=2)
     assert sweep.summarize(cube, storage_price=3)["storage_cost"].values.tolist() == [1.5, 12]
     text = cli("summary", "cube.zarr").stdout
-    assert "byte hit ratio" in text
+    assert "Byte hit ratio" in text
     assert "not exact" in text

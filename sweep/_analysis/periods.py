@@ -1,0 +1,57 @@
+"""The two periods of a cube: all its requests, and those that a replay counts."""
+
+import json
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Self
+
+import xarray as xr
+
+from .labels import counted
+
+_UNITS = {"day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
+
+
+@dataclass(frozen=True)
+class Period:
+    """From a first request to a last one."""
+
+    first: datetime
+    last: datetime
+
+    @classmethod
+    def of(cls, facts: dict[str, Any]) -> Self | None:
+        """Return None for requests without clock times."""
+        if not (facts.get("first") and facts.get("last")):
+            return None
+        return cls(
+            *(datetime.fromisoformat(facts[end]).astimezone(UTC) for end in ("first", "last"))
+        )
+
+    @property
+    def seconds(self) -> float:
+        return (self.last - self.first).total_seconds()
+
+    @property
+    def length(self) -> str:
+        unit = next((unit for unit, size in _UNITS.items() if self.seconds >= 2 * size), "second")
+        return counted(round(self.seconds / _UNITS[unit], 1), unit)
+
+    def __str__(self) -> str:
+        return f"{self.length}, from {self.first:%Y-%m-%d %H:%M} to {self.last:%Y-%m-%d %H:%M} UTC"
+
+
+def facts(cube: xr.Dataset, attribute: str) -> dict[str, Any]:
+    """Read what a cube knows of its `log` or its `replay`, which may be nothing."""
+    return json.loads(cube.attrs.get(attribute, "{}"))
+
+
+def counted_share(cube: xr.Dataset) -> tuple[float, str]:
+    """Return the part of the demand's period that a replay's costs cover, and how it was found."""
+    if "alpha" in cube.coords:  # Zipf costs are per request, with and without a replay.
+        return 1, "requests"
+    replay = facts(cube, "replay")
+    whole, part = Period.of(facts(cube, "log")), Period.of(replay)
+    if whole and part and part.seconds:
+        return part.seconds / whole.seconds, "time"
+    return 1 - replay["warm_up_requests"] / replay["requests"], "requests"

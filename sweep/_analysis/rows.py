@@ -1,0 +1,92 @@
+"""Tables of text, and a summary's cells as their rows."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._spec import show_value
+from .labels import CELL_AXES, WORDS, spread
+
+Column = tuple[str, Sequence[str]]
+#: Writes a mean and the half-width of its interval.
+Show = Callable[[float, float], str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text in columns. Links name columns, so two may have the same name."""
+
+    title: str
+    columns: Sequence[Column]
+    #: The row that the reader is pointed to.
+    chosen: int | None = None
+    is_thinned: bool = False
+
+    @property
+    def header(self) -> list[str]:
+        return [name for name, _ in self.columns]
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(texts for _, texts in self.columns), strict=True))
+
+    def __str__(self) -> str:
+        widths = [max(map(len, [name, *texts])) + 2 for name, texts in self.columns]
+        lines = (
+            " ".join(map(str.rjust, row, widths)).rstrip() for row in (self.header, *self.rows)
+        )
+        return "\n".join([self.title, *lines])
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Cells of a summary, with their values on each axis as `keys`."""
+
+    summary: xr.Dataset
+    keys: pd.DataFrame
+    #: How many rows there would be, had none been left out.
+    total: int
+
+    @classmethod
+    def of(cls, summary: xr.Dataset, most: int | None = None, *further_axes: str) -> Self:
+        """Thin the longest axes evenly until `most` rows are left. Every policy stays."""
+        axes = [axis for axis in (*CELL_AXES, *further_axes) if axis in summary.dims]
+        lengths = {axis: summary.sizes[axis] for axis in axes}
+        total = math.prod(lengths.values())
+        while most and math.prod(lengths.values()) > most:
+            longest = max((axis for axis in axes if axis != "policy"), key=lengths.__getitem__)
+            if lengths[longest] == 1:
+                break
+            lengths[longest] = min(lengths[longest] - 1, most)
+        summary = summary.isel({axis: spread(summary.sizes[axis], lengths[axis]) for axis in axes})
+        grid = product(*(summary[axis].values.tolist() for axis in axes))
+        return cls(summary, pd.DataFrame(list(grid), columns=axes), total)
+
+    def values(self, name: str, **labels: str) -> np.ndarray:
+        variable = self.summary[name].sel(labels).variable
+        grid = {str(axis): self.summary.sizes[axis] for axis in self.keys}
+        return variable.set_dims(grid).values.ravel()
+
+    def column(self, name: str, show: Show, **labels: str) -> list[str]:
+        mean, high = (self.values(name, statistic=key, **labels) for key in ("mean", "high"))
+        return shown(show, mean, high - mean)
+
+    def table(self, title: str, columns: Sequence[Column]) -> Table:
+        keys = [
+            (WORDS[axis], [show_value(self.summary, axis, value) for value in self.keys[axis]])
+            for axis in map(str, self.keys)
+        ]
+        if is_thinned := len(self.keys) < self.total:
+            title += f" ({len(self.keys):,} of {self.total:,} rows)"
+        return Table(title, [*keys, *columns], is_thinned=is_thinned)
+
+
+def shown(show: Callable[..., str], values: np.ndarray, *more: np.ndarray) -> list[str]:
+    """Write each value, or a dash where it is not finished."""
+    return ["-" if np.isnan(row[0]) else show(*row) for row in zip(values, *more, strict=True)]

@@ -1,0 +1,39 @@
+"""The flags that choose a part of a cube to show."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import _options
+
+_AXES = {
+    "gamma": "price ratios",
+    "alpha": "Zipf exponents",
+    "c_tot": "budgets",
+    "seed": "seeds",
+    "hit_value": "hit values",
+    "policy": "policies",
+}
+
+
+def selected_cube(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the argument CUBE and a flag for each axis. `command` gets the Dataset that they name."""
+
+    @functools.wraps(command)
+    def with_cube(cube: Path, **flags: Any) -> Any:
+        from ...storage._cube import read_cube
+        from .._spec import positions_of
+
+        axes = read_cube(cube, lambda _: False)
+        given = {axis: ",".join(lists) for axis in _AXES if (lists := flags.pop(axis))}
+        at = {axis: positions_of(axes, axis, text) for axis, text in given.items()}
+        return command(read_cube(cube, lambda name: not name.endswith("_rank"), at), **flags)
+
+    for axis, plural in reversed(_AXES.items()):
+        flag = "--" + axis.replace("_", "-")
+        option = click.option(flag, metavar="LIST", multiple=True, help=f"Only these {plural}.")
+        with_cube = option(with_cube)
+    return _options.cube(with_cube)

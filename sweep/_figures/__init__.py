@@ -1,0 +1,5 @@
+"""A cube in pictures: the figures, and the report that holds them."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

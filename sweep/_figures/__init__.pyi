@@ -1,0 +1,24 @@
+from .designs import (
+    plot_cache_split,
+    plot_cost,
+    plot_cost_saving,
+    plot_frontier,
+    plot_hit_ratio_loss,
+)
+from .gallery import all_figures
+from .page import report
+from .picture import rendered
+from .replays import plot_bill, plot_billed_rate
+
+__all__ = [
+    "all_figures",
+    "plot_bill",
+    "plot_billed_rate",
+    "plot_cache_split",
+    "plot_cost",
+    "plot_cost_saving",
+    "plot_frontier",
+    "plot_hit_ratio_loss",
+    "rendered",
+    "report",
+]

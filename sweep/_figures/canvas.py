@@ -1,0 +1,193 @@
+"""Lay a summary out as panels, whatever axes its cube has."""
+
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...storage import InputError
+from ...storage._cube import MARKS, Cube
+from .._analysis import WORDS, show_seeds, showable, spread, summarize
+from .._spec import is_sized, show_bytes, show_value
+from .marks import MOST_COLOURS, Series, draw_bars, draw_line
+from .picture import Picture
+from .ticks import plain, scale_x
+
+_SYMBOLS = {"gamma": r" $\gamma$", "alpha": r" $\alpha$"}
+_MOST_COLUMNS = 4
+_WIDTH_INCHES = 7.0
+#: With a hit ratio above this, both objectives store about the same.
+_NEARLY_ALL = 0.95
+
+Selection = dict[str, int]
+
+
+def summary_of(cube: Cube, names: Sequence[str], storage_price: float | None = None) -> xr.Dataset:
+    """Summarise the variables that a figure needs."""
+    cube = showable(cube, *names, "hit_ratio")
+    if not cube["done"].any():
+        raise InputError("no cell is finished yet, so there is nothing to draw")
+    small = [name for name in (*MARKS, "cost_no_cache") if name in cube]
+    needed = list(dict.fromkeys([*names, "hit_ratio", *small]))
+    return summarize(cube[needed], storage_price=storage_price)
+
+
+def by_precedence(summary: xr.Dataset, *axes: str) -> list[str]:
+    """Order those of `axes` that the cube has, the first for x. Single values come last."""
+    present = [axis for axis in axes if axis in summary.dims]
+    return sorted(present, key=lambda axis: summary.sizes[axis] == 1)
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """A figure with a panel for each of some values of up to two axes."""
+
+    summary: xr.Dataset
+    figure: Figure
+    panels: list[tuple[Axes, Selection]]
+    #: The positions that are drawn on each axis that has too many values to draw them all.
+    shown: dict[str, list[int]]
+    legend: dict[str, Any]
+    #: What the reader has to know about the whole figure.
+    notes: list[str]
+
+    @classmethod
+    def of(
+        cls,
+        summary: xr.Dataset,
+        most: Mapping[str, int],
+        panel_axes: Sequence[str],
+        *,
+        shared: bool = True,
+    ) -> Self:
+        """Keep the `most` values of those axes."""
+        shown = {
+            axis: _choose(summary, axis, count)
+            for axis, count in most.items()
+            if axis in summary.dims
+        }
+        axes = [axis for axis in panel_axes if len(shown.get(axis, ())) > 1]
+        fixed = {axis: shown[axis][0] for axis in panel_axes if axis in shown}
+        selections = [
+            fixed | dict(zip(axes, positions, strict=True))
+            for positions in product(*(shown[axis] for axis in axes))
+        ]
+        columns = min(len(shown[axes[-1]]), _MOST_COLUMNS) if axes else 1
+        rows = -(-len(selections) // columns)
+        size = _WIDTH_INCHES if columns > 1 else 5.5, 1.1 + [2.4, 1.9, 1.6][min(rows, 3) - 1] * rows
+        figure = Picture(figsize=size, layout="constrained")
+        grid = figure.subplots(rows, columns, sharex=shared, sharey=shared, squeeze=False).ravel()
+        for spare in range(len(selections), len(grid)):
+            grid[spare].remove()
+            grid[spare - columns].tick_params(labelbottom=True)
+        canvas = cls(summary, figure, list(zip(grid, selections, strict=False)), shown, {}, [])
+        for panel, selection in canvas.panels:
+            panel.set_title(canvas.name(selection, "\n" if columns > 1 else ", "), fontsize=9)
+            panel.grid(color="0.9", linewidth=0.6)
+            panel.set_axisbelow(True)
+            panel.spines[["top", "right"]].set_visible(False)
+            panel.tick_params(labelsize=8)
+        return canvas
+
+    def selections(self, *axes: str) -> list[Selection]:
+        """Select a line for each combination of those of `axes` that the cube has."""
+        present = [axis for axis in axes if axis in self.shown]
+        combinations = product(*(self.shown[axis] for axis in present))
+        return [dict(zip(present, positions, strict=True)) for positions in combinations]
+
+    def name(self, selection: Selection, between: str = ", ") -> str:
+        """Write out a selection, as in "Zipf exponent 0.8, budget 100"."""
+        values = {axis: self.summary[axis].values[at] for axis, at in selection.items()}
+        if "link" in values:  # Dollar signs are no formulas here.
+            return textwrap.fill(values["link"], 20).replace("$", r"\$")
+        return between.join(
+            f"{WORDS[axis]}{_SYMBOLS.get(axis, '')} = {show_value(self.summary, axis, value)}"
+            for axis, value in values.items()
+        )
+
+    def draw(self, x: str, series_in: Callable[[Selection], Iterable[Series]], label: str) -> None:
+        """Fill each panel with lines along the axis `x`, or with bars if that has one value."""
+        values, (rows, columns) = self.summary[x].values, self._shape
+        if len(values) == 1:
+            for panel, selection in self.panels:
+                draw_bars(panel, bars := list(series_in(selection)))
+                panel.label_outer()
+                lines = sum(series.label.count("\n") + 1 for series in bars)
+                self.figure.set_figheight(0.8 + rows * (0.5 + 0.24 * lines))
+            self.notes.append(self.name({x: 0}))
+            self.label(label.replace("\n", " "), "")
+            return
+        show = show_bytes if x == "c_tot" and is_sized(self.summary) else plain
+        for panel, selection in self.panels:
+            for series in series_in(selection):
+                self.legend[series.label] = draw_line(panel, values, series)
+        for panel, _ in self.panels:
+            scale_x(panel, values, 0.9 * (self.figure.get_figwidth() - 0.9) / columns - 0.1, show)
+            panel.update_datalim([(values[0], 0)], updatex=False)
+            panel.autoscale_view(scalex=False)
+            panel.set_ylim(bottom=0)
+        x_label = {
+            "gamma": r"Price ratio $\gamma$",
+            "alpha": r"Zipf exponent $\alpha$",
+            "c_tot": "Cache budget" if is_sized(self.summary) else "Cache budget (objects)",
+        }[x]
+        self.label(x_label, label)
+
+    def label(self, x_label: str, y_label: str) -> None:
+        columns = self._shape[1]
+        for panel, _ in self.panels[-columns:]:
+            panel.set_xlabel(textwrap.fill(x_label, 90 // columns), fontsize=9)
+        if y_label:
+            self.figure.supylabel(y_label, fontsize=9, multialignment="center")
+
+    def finish(self, seeds: str = "seeds") -> Figure:
+        """Add the legend, and a note on what is shown. `seeds` names the count behind a mean."""
+        if entries := {label: handle for label, handle in self.legend.items() if label}:
+            self._add_legend(entries)
+        notes = [
+            *self.notes,
+            *([show_seeds(self.summary, seeds)] if self.summary[seeds].max() > 1 else []),
+            *(
+                f"{len(positions)} of {self.summary.sizes[axis]:,} {WORDS[axis]}s"
+                for axis, positions in self.shown.items()
+                if len(positions) < self.summary.sizes[axis]
+            ),
+        ]
+        text = textwrap.fill("; ".join(notes), int(17 * self.figure.get_figwidth()))
+        self.figure.supxlabel(text[:1].upper() + text[1:], fontsize=7, color="0.35")
+        return self.figure
+
+    def _add_legend(self, entries: Mapping[str, Any]) -> None:
+        """Put it above the panels, or beside a lone panel of many lines."""
+        longest = max(len(label.replace("$\\", "").replace("$", "")) for label in entries)
+        if len(self.panels) == 1 and len(entries) > MOST_COLOURS:
+            self.figure.set_figwidth(_WIDTH_INCHES)
+            place: dict[str, Any] = {"loc": "outside right upper"}
+        else:
+            fitting = max(1, int(self.figure.get_figwidth() / (0.55 + 0.062 * longest)))
+            rows = -(-len(entries) // fitting)
+            self.figure.set_figheight(self.figure.get_figheight() + 0.18 * (rows - 1))
+            place = {"loc": "outside upper center", "ncols": -(-len(entries) // rows)}
+        look = {"fontsize": 8, "frameon": False, "handlelength": 2.6, "columnspacing": 1.2}
+        self.figure.legend(entries.values(), entries.keys(), **place, **look)
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        grid: Any = self.panels[0][0].get_gridspec()
+        return grid.nrows, grid.ncols
+
+
+def _choose(summary: xr.Dataset, axis: str, most: int) -> list[int]:
+    """Spread positions over an axis; if it is long, over the part where there is much to see."""
+    positions = np.arange(summary.sizes[axis])
+    if len(positions) > most:
+        ratio = summary["hit_ratio"].sel(statistic="mean", objective="max_hit")
+        telling = ((ratio > 0) & (ratio < _NEARLY_ALL)).any([d for d in ratio.dims if d != axis])
+        positions = positions[telling.values] if telling.any() else positions
+    return positions[spread(len(positions), most)].tolist()

@@ -1,0 +1,88 @@
+"""A cube's answer, figures and tables as one self-contained HTML file."""
+
+import base64
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import xarray as xr
+
+from ...storage import InputError
+from ...storage._cube import Cube
+from ...storage._files import local_path, new_file
+from .._analysis import (
+    answer,
+    design_tables,
+    glossary,
+    is_measured,
+    replay_tables,
+    showable,
+    summarize,
+)
+from .._engine import Provenance
+from .gallery import Exhibit, design_figures, replay_figures
+from .picture import rendered
+
+_MOST_ROWS = 1000
+_NEEDED = ("cost", "cost_no_cache", "cost_saving", "hit_ratio_loss", "cache_size", "traffic")
+
+
+def report(cube: Cube, out: str | os.PathLike[str], *, storage_price: float | None = None) -> None:
+    """Write a cube's answer and what it rests on, its figures, its tables and its specification.
+
+    Parameters
+    ----------
+    cube
+        A cube's folder, its Dataset, or a selection of that, such as ``cube.sel(gamma=4)``.
+    out
+        An ``.html`` file. It needs no other file, no script and no network.
+    storage_price
+        As in `summarize`: adds each budget's total cost, and names the cheapest.
+    """
+    if (path := Path(local_path(out))).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out} should end in .html")
+    cube = showable(cube, *_NEEDED)
+    provenance, summary = Provenance.of(cube), summarize(cube, storage_price=storage_price)
+    replayed = replay_figures(cube, storage_price)
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["svg"] = lambda figure: base64.b64encode(rendered(figure, "svg")).decode()
+    template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
+    page = template.render(
+        name=provenance.path.resolve().name,
+        answer=answer(cube, storage_price),
+        is_measured=is_measured(cube),
+        glossary=glossary(cube),
+        replay_figures=replayed.values(),
+        replay_tables=list(replay_tables(summary, _MOST_ROWS)),
+        design_figures=_design_figures(cube, storage_price, is_replayed=bool(replayed)),
+        design_tables=list(design_tables(summary, _MOST_ROWS)),
+        sweep_file=_as_toml(provenance.keys),
+        attributes=provenance.attributes,
+    )
+    with new_file(path) as file:
+        file.write_text(page, "utf-8", "backslashreplace")
+
+
+def _design_figures(
+    cube: xr.Dataset, storage_price: float | None, *, is_replayed: bool
+) -> list[Exhibit]:
+    """Leave out a lone bar, and a cheapest budget in hindsight beside the one of the replay."""
+    figures = design_figures(cube, None if is_replayed and is_measured(cube) else storage_price)
+    if cube["done"].size == cube.sizes.get("seed", 1):
+        figures = {
+            name: figures[name] for name in ("cost", "cache_split", "frontier") if name in figures
+        }
+    return list(figures.values())
+
+
+def _as_toml(keys: Mapping[str, Any]) -> str:
+    """Write a sweep file. TOML spells numbers, text and lists as JSON does."""
+    seeds = keys.get("seeds")
+    keys = {**keys, "seeds": len(seeds)} if seeds and seeds[-1] == len(seeds) - 1 else dict(keys)
+    table = {f"table.{key}": value for key, value in keys.pop("table", {}).items()}
+    return "\n".join(
+        f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in (keys | table).items()
+    )

@@ -1,0 +1,96 @@
+"""Scale an axis and label it, in one style from end to end."""
+
+from collections.abc import Callable
+from decimal import Decimal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import Formatter, MaxNLocator, NullLocator
+
+#: An axis labels its own values if it has up to this many and all fit, or up to half as many.
+_SHORT = 12
+_INCHES_PER_LETTER = 0.072
+#: A log axis of numbers that reaches this is labelled with powers of ten.
+_LONG_NUMBER = 1e5
+
+
+def plain(value: float, _position: float | None = None) -> str:
+    """Write a number out in full, however large or small."""
+    return f"{Decimal(f'{value + 0:.{6 if abs(value) < 1e6 else 15}g}'):,f}"
+
+
+class Aligned(Formatter):
+    """Writes all ticks of an axis in full and with the same decimals, as percentages or not."""
+
+    def __init__(self, *, percent: bool) -> None:
+        self._factor, self._unit = (100, "%") if percent else (1, "")
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        numbers = [value * self._factor + 0 for value in values]
+        decimals = max((len(plain(number).partition(".")[2]) for number in numbers), default=0)
+        return [f"{number:,.{decimals}f}{self._unit}" for number in numbers]
+
+
+def label_values(axis: Axis, *, percent: bool, most: int = 7) -> None:
+    """Give an axis of results round ticks."""
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(Aligned(percent=percent))
+
+
+def scale_x(
+    panel: Axes, values: np.ndarray, inches: float, show: Callable[[float], str] = plain
+) -> None:
+    """Show ascending values across `inches`: by their logarithm, if they are spread that way."""
+    is_whole, values = values.dtype.kind == "i", values.astype(float)
+    positive = values[values > 0]
+    panel.update_datalim([(values[0], 0), (values[-1], 0)], updatey=False)
+    if is_log := len(positive) > 1 and positive[-1] > 8 * positive[0] and _is_skewed(values):
+        first, last = np.log10(positive[[0, -1]])
+        if len(positive) == len(values):
+            panel.set_xscale("log")
+        else:  # Zero gets a place of its own, before the first value.
+            width = (last - first) / 3
+            panel.set_xscale("symlog", linthresh=positive[0], linscale=width)
+            panel.set_xlim(-0.2 * positive[0], positive[-1] * 10 ** (0.2 * width))
+        panel.xaxis.set_minor_locator(NullLocator())
+        decades = 10 ** np.arange(np.ceil(first - 1e-9), last + 1e-9)
+        round_values = np.r_[values[values == 0], decades]
+    else:
+        round_values = np.array(MaxNLocator(5, integer=is_whole).tick_values(*values[[0, -1]]))
+        round_values = round_values[(round_values >= values[0]) & (round_values <= values[-1])]
+
+    def fitting(ticks: np.ndarray) -> dict[float, str]:
+        powers = np.log10(ticks[ticks > 0]).round(9)
+        as_powers = is_log and show is plain and ticks[-1] >= _LONG_NUMBER and not any(powers % 1)
+        labels = {tick: _power(tick) if as_powers else show(tick) for tick in ticks}
+        scaled = panel.xaxis.get_transform().transform(np.r_[values[[0, -1]], ticks])
+        return _thinned(labels, (scaled[2:] - scaled[0]) / (scaled[1] - scaled[0]) * inches)
+
+    labels = fitting(values)
+    is_long = len(values) > (_SHORT if len(labels) == len(values) else _SHORT / 2)
+    if is_long and len(round_values) > 1:
+        labels = fitting(round_values)
+    panel.set_xticks(list(labels), list(labels.values()))
+
+
+def _thinned(labels: dict[float, str], places: np.ndarray) -> dict[float, str]:
+    """Keep the labels that do not run into their right-hand neighbour."""
+    kept, edge = {}, np.inf
+    for (tick, label), place in reversed(list(zip(labels.items(), places, strict=True))):
+        half = (len(label.translate(str.maketrans("", "", "$^{},"))) + 1) * _INCHES_PER_LETTER / 2
+        if place + half <= edge:
+            kept[tick], edge = label, place - half
+    return dict(reversed(kept.items()))
+
+
+def _power(value: float) -> str:
+    return f"$10^{{{np.log10(value):.0f}}}$" if value else "0"
+
+
+def _is_skewed(values: np.ndarray) -> bool:
+    """Tell whether most values would crowd into the first third of a linear axis."""
+    return len(values) == 2 or np.median(values) < values[0] + (values[-1] - values[0]) / 3

@@ -1,0 +1,45 @@
+"""Draw traffic plus storage cost, and point out where it is least."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import xarray as xr
+from matplotlib.ticker import LogLocator, NullLocator
+
+from ...storage import InputError
+from .canvas import Canvas, Selection
+from .marks import Series, ring
+from .ticks import plain
+
+
+def can_compare(done: xr.DataArray) -> bool:
+    """Tell whether some seed is finished for every budget, and for every policy."""
+    return bool(done.all([axis for axis in ("c_tot", "policy") if axis in done.dims]).any())
+
+
+def draw_totals(
+    canvas: Canvas, series_in: Callable[[Selection], Iterable[Series]], *, ring_each: bool
+) -> None:
+    """Draw totals against the budget. Ring the least of each line, or else of each panel."""
+    units, budgets = canvas.summary["cost"].attrs["units"], canvas.summary["c_tot"].values
+    means = [
+        np.array([s.interval[0] for s in series_in(selection) if "c_tot" in s.values.dims])
+        for _, selection in canvas.panels
+    ]
+    if np.isnan(means).all():
+        raise InputError("no seed is finished for every budget yet, so budgets cannot be compared")
+    canvas.draw("c_tot", series_in, f"Traffic + storage cost\n({units})")
+    if len(budgets) == 1:
+        return
+    for (panel, _), lines in zip(canvas.panels, means, strict=True):
+        for line in lines if ring_each else [lines.min(axis=0)]:
+            panel.add_line(ring(budgets[[line.argmin()]], [line.min()]))
+    canvas.legend["cheapest"] = ring()
+    least, most = np.nanmin(means), np.nanmax(means)
+    if most > 20 * least > 0:
+        panel = canvas.panels[0][0]
+        panel.set_ylim(least / 1.5, most * 1.5)
+        panel.set_yscale("log")
+        panel.yaxis.set_major_locator(LogLocator(subs=(1, 3) if most < 1000 * least else (1,)))
+        panel.yaxis.set_minor_locator(NullLocator())
+        panel.yaxis.set_major_formatter(plain)
