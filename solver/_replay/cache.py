@@ -50,7 +50,7 @@ def ring_length(entries: int) -> int:
 
 
 @inlined
-def size_of(size: np.ndarray | None, rank: Any) -> int:
+def size_of(size: np.ndarray | None, rank: Any) -> Any:
     """Numba compiles a kernel apart for None, so a cache of objects pays nothing for sizes."""
     if size is None:
         return 1

@@ -166,6 +166,7 @@ def test_damage_is_reported_and_repaired(cli, run, file, damage):
     if damage == "remove":
         path.unlink()
     assert "cube.zarr is damaged" in cli("summary", "cube.zarr", status=1).stderr
+    assert "cube.zarr is damaged" in cli("status", "cube.zarr", status=1).stderr
     assert "is damaged" in cli("run", *SMALL).stderr
     assert_same_bits(storage.open_cube("cube.zarr"), expected)
 
