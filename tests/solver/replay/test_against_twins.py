@@ -111,7 +111,9 @@ def test_a_policy_equals_its_twin(policy, case):
         price = PRICES[gamma][route].tolist()
         cache = twins.TWINS[policy](case.budgets[c_tot], case.size, price, seed)
         outcomes = twins.outcomes(cache, case.rank, case.weight)
-        assert_figures(results, (0, gamma, 0, c_tot, at), case.figures(outcomes, route, PRICES[gamma]))
+        assert_figures(
+            results, (0, gamma, 0, c_tot, at), case.figures(outcomes, route, PRICES[gamma])
+        )
 
 
 @pytest.mark.parametrize("objective", ["min_cost", "max_hit"])
@@ -142,7 +144,9 @@ def test_a_plan_does_not_break_ties_by_what_comes_later():
     case = Case([1, 1], False, [1, 0, 0, 0], [1] * 4, [0] * 4, 2, (1,), 4, ("rank",))
     source, _, requests = case.given()
     one_link = solver.Measured(source.table, (1.0,))
-    results = solver.replay(one_link, [0], requests, solver.Grid(np.ones((1, 1)), (1,)), "plan_max_hit")
+    results = solver.replay(
+        one_link, [0], requests, solver.Grid(np.ones((1, 1)), (1,)), "plan_max_hit"
+    )
     assert results["replay_hit_ratio"].item() == 0
 
 
@@ -152,7 +156,10 @@ def test_the_baselines(case):
     results = solver.baselines(*case.given(), PRICES)
     for gamma, at, _, route in case.scenarios():
         uncached = case.figures([(False, weight) for weight in case.weight], route, PRICES[gamma])
-        firsts = [weight * (o not in case.rank[:n]) for n, (o, weight) in enumerate(zip(case.rank, case.weight, strict=True))]
+        firsts = [
+            weight * (o not in case.rank[:n])
+            for n, (o, weight) in enumerate(zip(case.rank, case.weight, strict=True))
+        ]
         floor = case.figures([(False, paid) for paid in firsts], route, PRICES[gamma])
         expected = {"cost_no_cache": uncached["cost"], "cost_floor": floor["cost"]}
         if "rate_95" in uncached:

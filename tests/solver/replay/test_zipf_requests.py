@@ -41,7 +41,9 @@ def plain_draw(objects, alpha, seed, position):
     raise AssertionError
 
 
-@pytest.mark.parametrize(("objects", "alpha"), [(1, 1), (5, 0), (4100, 0.8), (10**8, 0.3), (999, 20)])
+@pytest.mark.parametrize(
+    ("objects", "alpha"), [(1, 1), (5, 0), (4100, 0.8), (10**8, 0.3), (999, 20)]
+)
 def test_a_request_depends_on_the_seed_the_exponent_and_its_position(objects, alpha):
     expected = [plain_draw(objects, alpha, 3, position) for position in range(300)]
     assert drawn(objects, alpha, 3, 300, chunk_size=70).tolist() == expected
@@ -68,7 +70,7 @@ def test_against_the_approximation_of_che(policy):
         return chance * (1 - absent) / (absent + chance * (1 - absent))
 
     expected = DEMAND @ held(optimize.brentq(lambda time: held(time).sum() - BUDGET, 1, 1e7))
-    assert policy != "lru" or round(expected, 4) == 0.2044
+    assert policy != "lru" or expected == pytest.approx(0.2044, abs=1e-4)
     assert replayed(policy, "hit_ratio") == pytest.approx(expected, rel=0.005)
 
 

@@ -41,7 +41,9 @@ def test_commands(cli, workdir, files, command):
     assert not list(workdir.glob("file:*"))
 
 
-@pytest.mark.parametrize("url", ["gs://bucket/x", Path("s3://bucket/x"), "zip::s3://b/x", "file://far/x"])
+@pytest.mark.parametrize(
+    "url", ["gs://bucket/x", Path("s3://bucket/x"), "zip::s3://b/x", "file://far/x"]
+)
 def test_python_and_the_sweep_file(cli, workdir, files, url):
     for key in ("out", "catalog", "table.link_map", "cluster.log_folder"):
         Path("url.toml").write_text(f'{key} = "{url}"')

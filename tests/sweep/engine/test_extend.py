@@ -33,7 +33,12 @@ def test_run_names_the_defaults_that_it_adds(cli, run):
     run(**OWN)
     flags = ["run", "--objects=5000", "--out=cube.zarr", "--seeds=6", "--dry-run"]
     notice = cli(*flags, "--alpha=0.9").stderr
-    for fact in ("gamma 1, 3, 4, 5, 6, 7, 8, 9, 10;", "c_tot 100, 1000, 10000.", "330 cells", "extend"):
+    for fact in (
+        "gamma 1, 3, 4, 5, 6, 7, 8, 9, 10;",
+        "c_tot 100, 1000, 10000.",
+        "330 cells",
+        "extend",
+    ):
         assert fact in notice
     assert "alpha" not in notice
     assert "default" not in cli(*flags, "--alpha=1", "--gamma=2", "--c-tot=7").stderr
@@ -62,7 +67,9 @@ def test_numpy_ranges_add_no_twin_and_can_be_selected(run):
     cube = run(alpha=np.arange(0.6, 1.3, 0.1), gamma="1:10:log4", c_tot=np.geomspace(1, 1024, 11))
     assert cube["alpha"].values.tolist() == [0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3]
     assert cube["c_tot"].values.tolist() == [2**power for power in range(11)]
-    again = sweep.extend(cube, gamma=np.logspace(0, 1, 4), alpha=np.linspace(0.6, 1.2, 7), quiet=True)
+    again = sweep.extend(
+        cube, gamma=np.logspace(0, 1, 4), alpha=np.linspace(0.6, 1.2, 7), quiet=True
+    )
     assert_same_bits(again, cube)
 
 
@@ -103,8 +110,12 @@ def test_a_catalog_from_memory_moves_with_its_extended_cube(run):
     assert sweep.place(cube, c_tot=2, objective="max_hit")["object"].tolist() == ["1", "0"]
 
 
-@pytest.mark.parametrize(("owner", "name"), [(Checkpoints, "save"), (CubeWriter, "write"), (driver.Pool, "collect")])
-def test_a_cube_that_is_moved_during_its_run_goes_on_where_it_is(cli, run, monkeypatch, owner, name):
+@pytest.mark.parametrize(
+    ("owner", "name"), [(Checkpoints, "save"), (CubeWriter, "write"), (driver.Pool, "collect")]
+)
+def test_a_cube_that_is_moved_during_its_run_goes_on_where_it_is(
+    cli, run, monkeypatch, owner, name
+):
     original = getattr(owner, name)
 
     def moving(*args):

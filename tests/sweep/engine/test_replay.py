@@ -43,12 +43,18 @@ def write_log(path, requests):
     with Path(path).open("w") as file:
         for second, target, status, sent in requests:
             time = pd.Timestamp("2025-06-01") + pd.Timedelta(seconds=second)
-            file.write(f'::1 - - [{time:%d/%b/%Y:%X} +0000] "GET {target} HTTP/1.1" {status} {sent}\n')
+            file.write(
+                f'::1 - - [{time:%d/%b/%Y:%X} +0000] "GET {target} HTTP/1.1" {status} {sent}\n'
+            )
 
 
 @pytest.mark.parametrize(
     ("name", "unit"),
-    [("shop_requests.txt.gz", "objects"), ("cdn_trace.txt.xz", "objects"), ("cdn_trace.txt.xz", "bytes")],
+    [
+        ("shop_requests.txt.gz", "objects"),
+        ("cdn_trace.txt.xz", "objects"),
+        ("cdn_trace.txt.xz", "bytes"),
+    ],
 )
 def test_the_misses_that_libcachesim_counts(run, name, unit):
     expected = pd.read_csv(DATA / "replay.expected.csv").query("file == @name and unit == @unit")
@@ -72,7 +78,9 @@ def test_the_billed_rate_of_a_made_up_month(run):
     rates = np.random.default_rng(0).permutation(864) + 1
     peaks = [(3000 * n, f"/peak/{n}", 200, rate * 37_500_000) for n, rate in enumerate(rates)]
     write_log("month.log", peaks + steady)
-    cube = run(catalog="month.log", links=["transit=2"], c_tot="0,3MB", policy="lru", warm_up=0, seeds=1)
+    cube = run(
+        catalog="month.log", links=["transit=2"], c_tot="0,3MB", policy="lru", warm_up=0, seeds=1
+    )
     assert cube["replay_rate_95_no_cache"].item() == pytest.approx(432.08, rel=1e-12)
     assert cube["replay_rate_95"].values.ravel() == pytest.approx([432.08, 432], rel=1e-12)
     assert cube["replay_rate_95"].attrs["units"] == "Mbit/s"
@@ -152,9 +160,14 @@ def test_the_bits_depend_on_neither_tasks_nor_interruptions(run, monkeypatch, ca
 def test_run_keeps_the_replay_of_its_cube_and_refuses_another(cli, run):
     run(policy="lru", warm_up="25%", **ZIPF)
     axes = {key: ZIPF[key] for key in ("gamma", "c_tot")}
-    assert_same_bits(run(seeds=3, **axes), run("fresh.zarr", policy="lru", warm_up=0.25, **ZIPF | {"seeds": 3}))
+    assert_same_bits(
+        run(seeds=3, **axes), run("fresh.zarr", policy="lru", warm_up=0.25, **ZIPF | {"seeds": 3})
+    )
     before = snapshot("cube.zarr")
-    for flag, difference in (("--warm-up=0.5", "warm-up is 0.25"), ("--trace-length=9", "is 20000")):
+    for flag, difference in (
+        ("--warm-up=0.5", "warm-up is 0.25"),
+        ("--trace-length=9", "is 20000"),
+    ):
         assert difference in cli("extend", "cube.zarr", "--policy=fifo", flag, status=2).stderr
     assert snapshot("cube.zarr") == before
 
