@@ -26,6 +26,7 @@ class Conditions:
     """All that one cache may know. Arrays are by object, unless they say otherwise."""
 
     objects: int
+    requests: int
     budget: int
     #: In bytes. None: every object takes 1.
     size: np.ndarray | None
@@ -36,6 +37,11 @@ class Conditions:
     route: Callable[[], np.ndarray]
     #: Returns the objects of the warm-up, in the order of their first request, and their demand.
     warm_up: Callable[[], tuple[np.ndarray, np.ndarray]]
+
+    @property
+    def counter(self) -> type:
+        """An integer type that can count the requests. The smaller, the fewer waits for memory."""
+        return np.int32 if self.requests < 2**30 else np.int64
 
     @property
     def most_held(self) -> int:
@@ -60,7 +66,7 @@ def size_of(size: np.ndarray | None, rank: Any) -> Any:
 @inlined
 def look_ahead(state: np.ndarray, ranks: np.ndarray, at: int) -> None:
     """Start to load the state of a later request's object, which else would be the longest wait."""
-    _prefetch(state, ranks[min(at + _LOOKAHEAD, len(ranks) - 1)])
+    prefetch(state, ranks[min(at + _LOOKAHEAD, len(ranks) - 1)])
 
 
 def _prefetch_instruction(_context: Any, array: Any, index: Any) -> Any:
@@ -79,4 +85,4 @@ def _prefetch_instruction(_context: Any, array: Any, index: Any) -> Any:
     return types.void(array, index), emit
 
 
-_prefetch: Any = intrinsic(_prefetch_instruction)
+prefetch: Any = intrinsic(_prefetch_instruction)

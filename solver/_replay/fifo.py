@@ -16,8 +16,12 @@ def fifo(given: Conditions) -> Serve:
     So an object leaves once a budget's worth has been stored from it on, and no queue is needed:
     a clock counts all that was ever stored, and each object knows the reading at which it leaves.
     """
-    leaves_at, clock = np.zeros(given.objects, np.int64), np.zeros(1, np.int64)
-    return partial(_serve, given.budget, given.size, leaves_at, clock)
+    budget, reading = (
+        (given.most_held, given.counter) if given.size is None else (given.budget, np.int64)
+    )
+    return partial(
+        _serve, budget, given.size, np.zeros(given.objects, reading), np.zeros(1, np.int64)
+    )
 
 
 @kernel

@@ -15,8 +15,8 @@ from .requests import Slice
 class Ledger:
     """The fetches of each object, and the weight of the requests that hit and that missed."""
 
-    def __init__(self, objects: int, size: np.ndarray | None) -> None:
-        self._size, self._fetches = size, np.zeros(objects)
+    def __init__(self, fetches: np.ndarray, size: np.ndarray | None) -> None:
+        self._size, self._fetches = size, fetches
         self._hit, self._missed = self._weights = np.zeros((2, 2))  # Each: requests, and bytes.
 
     def book(self, part: Slice, outcomes: np.ndarray) -> None:
@@ -34,7 +34,11 @@ class Ledger:
 
         That is the scan of a catalog whose demand is what was fetched.
         """
-        amounts = self._fetches if self._size is None else self._fetches * self._size
+        amounts = (
+            self._fetches
+            if self._size is None
+            else np.multiply(self._fetches, self._size, dtype=float)
+        )
         if isinstance(profile, Measured):
             fetched = replace(profile, table=_Fetched(amounts, profile), size_limit=None)
         else:
@@ -86,7 +90,7 @@ def _book(
     hit, hit_bytes, missed, missed_bytes = sums[0, 0], sums[0, 1], sums[1, 0], sums[1, 1]
     for at, rank in enumerate(ranks):
         look_ahead(fetches, ranks, at)
-        weight = 1.0 if weights is None else weights[at]
+        weight = 1 if weights is None else weights[at]
         fetches[rank] += fetched(outcomes[at], weight)
         served = (outcomes[at] == HIT) * weight
         hit, missed = hit + served, missed + (weight - served)

@@ -38,8 +38,9 @@ def _start(given: Conditions, route: np.ndarray | None, chances: np.ndarray) -> 
     straight through memory.
     """
     length = ring_length(2 * given.most_held + 2)
-    journal, held = np.zeros(length, np.uint32), np.zeros(length, np.int64)
-    last_use, ends = np.zeros(given.objects, np.int64), np.array([1, 1, given.budget])
+    journal = np.zeros(length, np.uint32)
+    held = np.zeros(length, np.uint8 if given.size is None else np.int64)
+    last_use, ends = np.zeros(given.objects, given.counter), np.array([1, 1, given.budget])
     admission = route, chances, given.seed
     return partial(_serve, given.budget, given.size, *admission, journal, held, last_use, ends)
 

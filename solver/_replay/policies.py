@@ -21,9 +21,10 @@ class Policy:
 
     #: Takes the `Conditions`, and returns an empty cache.
     start: Callable[..., Serve]
-    #: Roughly what a request takes, and at most what an object does. They size the tasks.
+    #: Roughly what a request takes. At most what each object does, and each that the cache holds.
     nanoseconds: float
     bytes_per_object: int
+    bytes_per_held: int
     #: What it sees of the links' prices. None: nothing, and so one replay serves all prices.
     sees: Callable[[np.ndarray], np.ndarray] | None = None
     #: The keyword of `start` that gets the number in a name such as `coa:0.1`.
@@ -41,17 +42,17 @@ class Policy:
 
 
 POLICIES = {
-    "lru": Policy(lru, 12, 56),
-    "fifo": Policy(fifo, 8, 8),
-    "sieve": Policy(sieve, 12, 17),
-    "gdsf": Policy(gdsf, 40, 96),
-    "paid_lru": Policy(paid_lru, 16, 56, sees=np.sign),
-    "cost_gdsf": Policy(cost_gdsf, 50, 96, sees=np.asarray),
-    "coa": Policy(coa, 12, 56, sees=np.asarray, parameter="mean_chance"),
-    "plan_min_cost": Policy(partial(plan, "min_cost"), 10, 80, sees=np.asarray),
-    "plan_max_hit": Policy(partial(plan, "max_hit"), 10, 80, sees=np.asarray),
+    "lru": Policy(lru, 20, 8, 48),
+    "fifo": Policy(fifo, 10, 8, 0),
+    "sieve": Policy(sieve, 18, 1, 16),
+    "gdsf": Policy(gdsf, 60, 4, 216),
+    "paid_lru": Policy(paid_lru, 25, 8, 48, sees=np.sign),
+    "cost_gdsf": Policy(cost_gdsf, 70, 4, 216, sees=np.asarray),
+    "coa": Policy(coa, 20, 8, 48, sees=np.asarray, parameter="mean_chance"),
+    "plan_min_cost": Policy(partial(plan, "min_cost"), 12, 90, 0, sees=np.asarray),
+    "plan_max_hit": Policy(partial(plan, "max_hit"), 12, 90, 0, sees=np.asarray),
 }
-NO_CACHE, FLOOR = Policy(no_cache, 5, 0), Policy(floor, 6, 1)
+NO_CACHE, FLOOR = Policy(no_cache, 5, 0, 0), Policy(floor, 6, 1, 0)
 
 
 def policy_named(label: str) -> Policy:

@@ -87,19 +87,20 @@ class _Bench:
         profile, trace, size = self._profile, self._trace, self._size
         orders, order_of = np.unique(price_order(prices), axis=0, return_inverse=True)
         routes = partial(self._routes, seeds, orders)
-        seen = policy.sees(prices[0]) if policy.sees else np.empty(0)
-        serve = policy.start(
-            Conditions(
-                profile.objects,
-                budget,
-                size,
-                seeds[0],
-                seen,
-                lambda: routes()[:, 0],
-                lambda: self._first_demand,
-            )
+        given = Conditions(
+            objects=profile.objects,
+            requests=trace.requests,
+            budget=budget,
+            size=size,
+            seed=seeds[0],
+            prices=policy.sees(prices[0]) if policy.sees else np.empty(0),
+            route=lambda: routes()[:, 0],
+            warm_up=lambda: self._first_demand,
         )
-        ledger, meter = Ledger(profile.objects, size), None
+        serve, meter = policy.start(given), None
+        ledger = Ledger(
+            np.zeros(profile.objects, float if "weight" in trace.fields else given.counter), size
+        )
         if size is not None and "time" in trace.fields:
             span = time_at(trace, self._warm_up), time_at(trace, trace.requests - 1)
             meter = Meter(routes(), prices.shape[1], size, *span)

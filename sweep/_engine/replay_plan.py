@@ -14,7 +14,7 @@ from .experiment import Experiment
 from .task_plan import boxes, task_seconds
 
 #: Nanoseconds to draw a request, to set up and price an object, and to price or meter one again.
-_DRAW, _OBJECT, _PRICING, _METERING = 12, 10, 0.4, 1.0
+_DRAW, _OBJECT, _PRICING, _METERING = 22, 15, 0.4, 1.0
 #: The billed rates need each object's link under each seed and order of the prices, a byte each.
 _LARGEST_ROUTES = 2**28
 _LARGEST_RESULT = 2**26
@@ -64,10 +64,16 @@ class ReplayPlan:
     def memory(self, task: Replay) -> int:
         """Return a task's peak. It holds one cache at a time, and a few chunks of the trace."""
         experiment = self.experiment
-        per_object = max(policy.bytes_per_object for policy in self._policies(task))
-        per_object += 12 + 16 * experiment.sized + self._routings(task)
+        (budget,) = experiment.values("c_tot", task.region.c_tot[-1:])
+        held = experiment.objects if experiment.sized else min(budget, experiment.objects)
+        policy = self._policies(task)[-1]
+        per_object = policy.bytes_per_object + 12 + 16 * experiment.sized + self._routings(task)
         chunks = 12 if experiment.catalog else solver.CHUNKS_KEPT + 2
-        return experiment.objects * per_object + chunks * TRACE_CHUNK * 4
+        return (
+            experiment.objects * per_object
+            + held * policy.bytes_per_held
+            + chunks * TRACE_CHUNK * 4
+        )
 
     @cached_property
     def _wholes(self) -> list[Replay]:

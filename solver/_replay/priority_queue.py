@@ -1,0 +1,99 @@
+"""A priority queue for entries that mostly arrive in order, in one of a few lanes.
+
+An entry that follows the last one of its lane is chained behind it, and only the first of each
+chain is in a heap. So the heap stays small, and most entries pass through without moving in it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels import inlined
+from .cache import prefetch
+
+#: `next` is 0 at the end of a chain. A spare node's is the next spare one.
+_NODE = np.dtype(
+    [("priority", "f8"), ("used_at", "i8"), ("requests", "i8"), ("rank", "u4"), ("next", "u4")]
+)
+_HEAD = np.dtype([("priority", "f8"), ("used_at", "i8"), ("node", "u8")])
+#: Places in `Queue.counts`: the heap's length, the first spare node and the nodes ever used.
+_CHAINS, _SPARE, _USED = range(3)
+_NO_SPARE = 2**32 - 1
+
+
+class Queue(NamedTuple):
+    """Numba reads the fields of the two arrays of records as attributes."""
+
+    nodes: Any
+    heap: Any
+    #: The node that each lane got last.
+    lanes: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def empty(cls, entries: int, lanes: int) -> "Queue":
+        nodes, heap = np.zeros(entries + 1, _NODE), np.zeros(entries + 1, _HEAD)
+        nodes["next"][0] = _NO_SPARE  # So that nothing is chained behind "no node".
+        return cls(nodes, heap, np.zeros(lanes, np.uint32), np.array([0, _NO_SPARE, 0]))
+
+
+@inlined
+def lowest(queue: Queue) -> Any:
+    """Return the node of the lowest priority, and of those the one that was used first."""
+    return queue.heap[0].node
+
+
+@inlined
+def push(queue: Queue, lane: int, priority: float, used_at: int, rank: Any, requests: int) -> Any:
+    """Add an entry, and return its node: never 0, and after `pop` the one that that freed."""
+    nodes, heap, lanes, counts = queue
+    last = nodes[lanes[lane]]
+    is_in_order = (last.next == 0) & _precedes(last, priority, used_at)
+    index = counts[_SPARE]
+    if index == _NO_SPARE:
+        index = counts[_USED] = counts[_USED] + 1
+    else:
+        counts[_SPARE] = nodes[np.uint64(index)].next
+    node = nodes[np.uint64(index)]
+    node.priority, node.used_at, node.rank, node.next = priority, used_at, rank, 0
+    node.requests, lanes[lane] = requests, index
+    if is_in_order:
+        last.next = index
+        return index
+    hole = counts[_CHAINS]
+    counts[_CHAINS] += 1
+    while hole and not _precedes(heap[(hole - 1) >> 1], priority, used_at):
+        heap[hole] = heap[(hole - 1) >> 1]
+        hole = (hole - 1) >> 1
+    heap[hole].priority, heap[hole].used_at, heap[hole].node = priority, used_at, index
+    return index
+
+
+@inlined
+def pop(queue: Queue) -> None:
+    """Remove the `lowest` entry. The next of its chain takes its place, or else the heap's last."""
+    nodes, heap, _, counts = queue
+    spent = heap[0].node
+    index = np.uint64(nodes[spent].next)
+    nodes[spent].next, counts[_SPARE] = counts[_SPARE], spent
+    if not index:
+        counts[_CHAINS] -= 1
+        index = heap[counts[_CHAINS]].node
+    priority, used_at = nodes[index].priority, nodes[index].used_at
+    prefetch(nodes, nodes[index].next)
+    hole, length = 0, counts[_CHAINS]
+    while 2 * hole + 1 < length:
+        child = 2 * hole + 1
+        child += (child + 1 < length) & _precedes(
+            heap[child + 1], heap[child].priority, heap[child].used_at
+        )
+        if not _precedes(heap[child], priority, used_at):
+            break
+        heap[hole] = heap[child]
+        hole = child
+    heap[hole].priority, heap[hole].used_at, heap[hole].node = priority, used_at, index
+
+
+@inlined
+def _precedes(entry: Any, priority: float, used_at: int) -> bool:
+    return (entry.priority < priority) | ((entry.priority == priority) & (entry.used_at < used_at))
