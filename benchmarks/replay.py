@@ -96,7 +96,8 @@ def beside_libcachesim(folder: Path, requests: int, targets: measure.Targets) ->
             )
             if abs(own_misses - peer_misses) * requests > 0.5:
                 sys.exit(f"{policy} at {budget:,} misses {own_misses}, and its peer {peer_misses}")
-            times = f"{own / requests * 1e9:.1f} ns against {peer / requests * 1e9:.0f} (hashpower {best})"
+            times = f"{own / requests * 1e9:.1f} ns against {peer / requests * 1e9:.0f}"
+            times += f" (hashpower {best})"
             targets.at_least(f"{policy} at {budget:,}: {times}, speed-up", peer / own, 1)
             total_own, total_peer = total_own + own, total_peer + peer
     targets.at_least("speed-up in total", total_peer / total_own, 4)

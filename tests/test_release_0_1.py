@@ -1,5 +1,6 @@
 """What release 0.1 offered and stored still works. It made the files in data/release-0.1."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import xarray as xr
 from cachesweep import storage
 from tests.places import DATA
 from tests.surface import surface
+from tests.sweep.cubes import snapshot
 
 RELEASE = DATA / "release-0.1"
 AXES = {
@@ -58,9 +60,27 @@ def test_a_cube_is_reported(cli, name):
 
 
 def test_a_cube_is_extended_by_the_command_that_made_it(cli, name):
-    cli("run", "--catalog=access.log", *AXES[name], "--seeds=3", f"--out={name}")
+    for seeds in (2, 3, 4):
+        cli("run", "--catalog=access.log", *AXES[name], f"--seeds={seeds}", f"--out={name}")
     done = storage.open_cube(name)["done"]
     assert done.all()
-    assert done.sizes["seed"] == 3
+    assert done.sizes["seed"] == 4
     assert_keeps_its_values(name)
     assert_exports_its_design(cli, name)
+
+
+def test_a_cube_gains_policies_and_hit_values_and_nothing_else_is_computed(cli, name):
+    before = snapshot(name)
+    cli("extend", name)
+    assert snapshot(name) == before
+    messages = cli("extend", name, "--policy=lru,plan_min_cost").stderr
+    assert re.search(r"Computing (\d+) of \1 replays", messages)
+    cli("extend", name, "--hit-value=3")
+    assert_keeps_its_values(name)
+    assert_exports_its_design(cli, name)
+
+    flags = [*AXES[name], "--seeds=2", "--hit-value=3", "--policy=lru,plan_min_cost"]
+    cli("run", "--catalog=access.log", "--all-requests", *flags, "--out=fresh")
+    added, fresh = (storage.open_cube(cube).sel(hit_value=3) for cube in (name, "fresh"))
+    names = [name for name in fresh.data_vars if name.startswith(("replay_", "frontier_"))]
+    assert added[names].equals(fresh[names])

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from datetime import timedelta
 from functools import partial
+from inspect import Parameter, Signature
 from typing import Annotated, Any
 
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, PlainValidator, ValidationError
@@ -130,3 +131,13 @@ class Spec(BaseModel):
             super().__init__(**fields)
         except ValidationError as error:
             raise InputError(first_fault(error, Spec)) from None
+
+
+# Pydantic's signature spells out every validator, and would bury the fields in `help(Spec)`.
+_BRIEF = {"gamma": "1:10", "seeds": 40, "links": list(map(str, Spec().links)), "table": {}}
+Spec.__signature__ = Signature(
+    [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=_BRIEF.get(name, field.default))
+        for name, field in Spec.model_fields.items()
+    ]
+)

@@ -65,7 +65,7 @@ def test_hit_values_are_added_alone_and_equal_a_fresh_run(run, monkeypatch, fiel
 
 def test_numpy_ranges_add_no_twin_and_can_be_selected(run):
     cube = run(alpha=np.arange(0.6, 1.3, 0.1), gamma="1:10:log4", c_tot=np.geomspace(1, 1024, 11))
-    assert cube["alpha"].values.tolist() == [0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3]
+    assert cube["alpha"].values.tolist() == [0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2]
     assert cube["c_tot"].values.tolist() == [2**power for power in range(11)]
     again = sweep.extend(
         cube, gamma=np.logspace(0, 1, 4), alpha=np.linspace(0.6, 1.2, 7), quiet=True

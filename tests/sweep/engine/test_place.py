@@ -8,7 +8,7 @@ import duckdb
 import pandas as pd
 import pytest
 
-from cachesweep import storage
+from cachesweep import storage, sweep
 from tests.places import DATA
 
 PRICES = {"peering": 0, "cheap": 1, "expensive": 4}
@@ -54,6 +54,41 @@ def test_the_cubes_values_follow_from_the_placement(cli, source, flag, design, s
     assert cube[f"{prefix}hit_ratio"] == pytest.approx(hits / math.fsum(rows["demand"]), rel=1e-12)
     used = stored.get("size", stored["cached"]).astype(int).groupby(stored["route"]).sum()
     assert cube[f"{prefix}cache_size"].values.tolist() == [used.get(link, 0) for link in PRICES]
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_a_path_a_dataset_and_a_selection_give_the_files_rows(cli, source):
+    cli("run", "--gamma=1,4", *SOURCES[source])
+    cli("place", "results.zarr", "--gamma=4", "--objective=max_hit", "--out=stored.parquet")
+    cube, expected = storage.open_cube("results.zarr"), read("stored.parquet")
+    for rows in (
+        sweep.place("results.zarr", gamma=4, objective="max_hit"),
+        sweep.place(cube, gamma=4, objective="max_hit"),
+        sweep.place(cube.sel(gamma=4, objective="max_hit").isel(link=[2, 0, 1])),
+    ):
+        assert rows.to_dict("list") == expected.to_dict("list")
+    for part, cause in (
+        (cube.sel(gamma=4, drop=True), "dropped its gamma"),
+        (cube.sel(link="cheap"), "`cutoff_rank`, whole"),
+        (cube.drop_attrs(), "lacks a cube's attributes"),
+    ):
+        with pytest.raises(storage.InputError, match=cause):
+            sweep.place(part)
+
+
+def test_a_sized_design_is_read_as_the_manual_says(run):
+    cube = run(catalog=DATA / "catalog-v1", gamma=4, seeds=1, c_tot="300MB:5GB:log5")
+    assert cube["flipped_rank"].any()
+    for budget in cube["c_tot"].values:
+        rows, design = sweep.place(cube, c_tot=budget, all_objects=True), cube.sel(c_tot=budget)
+        design, rank = design.sel(objective="min_cost").squeeze(), rows.index + 1
+        cutoff = design["cutoff_rank"].sel(link=rows["route"].to_numpy()).values
+        stored = ((rank <= cutoff) & (rows["size"] <= budget)) ^ rank.isin(
+            design["flipped_rank"].values
+        )
+        assert stored.tolist() == rows["cached"].astype(bool).tolist()
+        bill = rows["demand"] * rows["size"] * rows["route"].map(PRICES) / 1e9
+        assert design["cost"] == pytest.approx(math.fsum(bill[~stored]), rel=1e-12)
 
 
 def test_ids_stay_text(cli, run):

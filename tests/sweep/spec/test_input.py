@@ -1,13 +1,17 @@
 """Flags, sweep files and Python lead to one specification, or to one message."""
 
+import inspect
+import pydoc
 import subprocess
 import sys
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from cachesweep import storage, sweep
+from cachesweep import solver, storage, sweep
 from tests.places import DATA
 from tests.sweep.cubes import assert_same_bits, snapshot
 
@@ -38,6 +42,8 @@ transit = { price = "2*gamma", probability = 0.3 }
         ("--c-tot -5", "c_tot: -5 is negative"),
         ("--c-tot 2.5", "not a whole number"),
         ("--c-tot 1,000", "commas separate values"),
+        ("--c-tot 101%", "above the limit of 100"),
+        ("--c-tot 1%:5", "give % after every number"),
         ("--c-tot 5GB,7", "with every number"),
         ("--c-tot 5GB", "need a --catalog with the objects' sizes"),
         ("--gamma nan", "not a finite number"),
@@ -123,6 +129,19 @@ def test_python_gets_the_same_messages():
         ({"c_tot": "0,1e2:1e4:log5"}, (0, 100, 316, 1000, 3162, 10_000)),
         ({"c_tot": "2TiB, 500 GB,1.5kb"}, (1500, 500 * 10**9, 2 * 2**40)),
         ({"c_tot": "1GB:1TB:log4"}, (10**9, 10**10, 10**11, 10**12)),
+        ({"gamma": np.arange(0.1, 0.4, 0.1)[:3]}, (0.1, 0.2, 0.3)),
+        ({"gamma": np.pi}, (np.pi,)),
+        ({"c_tot": np.logspace(0, 1, 11)}, (1, 2, 3, 4, 5, 6, 8, 10)),
+        ({"c_tot": np.geomspace(1e12, 1e15, 4)}, (10**12, 10**13, 10**14, 10**15)),
+        ({"c_tot": pd.Series([0.4, 31.6])}, (0, 32)),
+        ({"c_tot": [0.1 * 3 * 1000]}, (300,)),
+        (
+            {"policy": "COA:1e-1, all"},
+            (*list(solver.POLICIES)[:7], "coa:0.1", *list(solver.POLICIES)[7:]),
+        ),
+        ({"warm_up": "90 min"}, timedelta(hours=1.5)),
+        ({"warm_up": pd.Timedelta("1D")}, timedelta(days=1)),
+        ({"warm_up": "10%"}, 0.1),
         ({"seeds": 3}, (0, 1, 2)),
         ({"seeds": "3:5"}, (3, 4, 5)),
         ({"seeds": [3]}, (3,)),
@@ -164,6 +183,23 @@ def test_what_does_not_apply_is_named(cli):
     messages = cli("run", "--catalog", DATA / "catalog-v1", *flags).stderr
     for note in ("Ignored: alpha", "Ignored: gamma", "sizes are not used"):
         assert note in messages
+
+
+def test_what_is_easily_misunderstood_is_said(cli, run):
+    assert "the seeds are 40, 80" in cli("run", "--seeds=40", "--seeds=80", "--dry-run").stderr
+    assert not cli("run", "--seeds=40,80", "--dry-run").stderr
+    links = ["a=1", "b=2", "never=3@0"]
+    warning = cli("run", *(f"--link={link}" for link in links), "--dry-run").stderr
+    assert "'never' has the probability 0, yet it gets 8.3%" in warning
+    stored = run(links=links, alpha=0, c_tot=5000)["cache_size"].sel(link="never")
+    assert stored.mean() / 5000 == pytest.approx(0.083, abs=0.01)
+
+
+def test_the_help_of_spec_starts_with_its_fields_and_their_defaults():
+    text = pydoc.render_doc(sweep.Spec, renderer=pydoc.plaintext)
+    assert text.index("Parameters") < 800
+    defaults = {name: p.default for name, p in inspect.signature(sweep.Spec).parameters.items()}
+    assert vars(sweep.Spec(**defaults)) == vars(sweep.Spec())
 
 
 def test_help_waits_for_no_heavy_import():
