@@ -14,7 +14,10 @@ from tests.places import EXAMPLES, ROOT
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 RUNNABLE = [
     "README.md",
-    *(f"docs/{n}.md" for n in ("analysis", "commands", "own-logs", "replay", "results", "resuming")),
+    *(
+        f"docs/{n}.md"
+        for n in ("analysis", "commands", "own-logs", "replay", "results", "resuming")
+    ),
 ]
 
 

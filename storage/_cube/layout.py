@@ -164,7 +164,7 @@ class Layout:
             "cache_size": Variable(by_link, "size of the link's border cache", cache, np.int64),
             "traffic": Variable(by_link, "demand that still leaves through the link", traffic),
             "cutoff_rank": Variable(
-                by_link, "rank of the link's last stored object", "1", np.int64
+                by_link, "rank up to which the link's objects are stored", "1", np.int64
             ),
         }
         if sized:

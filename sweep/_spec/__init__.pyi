@@ -1,4 +1,4 @@
-from .axes import Bytes, Share, number
+from .axes import Bytes, Share, budgets, number
 from .model import Files, Spec, chosen_options
 from .notation import is_sized, show_bytes, show_number, show_value
 from .prices import DEFAULT_PROBABILITY
@@ -13,6 +13,7 @@ __all__ = [
     "Files",
     "Share",
     "Spec",
+    "budgets",
     "chosen_options",
     "cluster_settings",
     "is_sized",
