@@ -45,22 +45,28 @@ def _is_unix_time(cell: str) -> bool:
 
 
 def time_sql(text: str) -> str:
-    """Return SQL for microseconds since 1970, or NULL. It tries the usual spellings first."""
-    number = f"try_cast({text} AS DOUBLE)"
+    """Return SQL for microseconds since 1970, or NULL.
+
+    A failed attempt costs more than a good one, so each sees only the texts that look right.
+    """
+
+    def if_like(*patterns: str) -> str:
+        return f"if({' OR '.join(f'{text} LIKE {literal(p)}' for p in patterns)}, {text}, NULL)"
+
+    digits = f"if(contains({text}, ':'), NULL, {text})"
+    number = f"try_cast({digits} AS DOUBLE)"
     units = " ".join(
         f"WHEN {number} BETWEEN {_EARLIEST * ticks} AND {_LATEST * ticks} "
         f"THEN round({number} * {10**6 / ticks})::BIGINT"
         for ticks in _TICKS_A_SECOND[:-1]
     )
     # Nanoseconds have more digits than a double.
-    nanoseconds = f"WHEN {number} >= {_EARLIEST * 10**9} THEN try_cast({text} AS BIGINT) // 1000"
-    # The cast alone would take 12/03/25 for the year 12, and `infinity` for a time.
-    iso = f"if({text} LIKE '____-%:%' OR {text} LIKE '____/%:%', {text}, NULL)"
+    units += f" WHEN {number} >= {_EARLIEST * 10**9} THEN try_cast({digits} AS BIGINT) // 1000"
     tidied = f"regexp_replace({text}, {literal(_PARTS)}, '\\1.\\20\\3')"
     return (
-        f"coalesce(epoch_us(try_strptime({text}, {literal(_COMMON)})), "
-        f"epoch_us(try_cast({iso} AS TIMESTAMPTZ)), CASE {units} {nanoseconds} END, "
-        f"epoch_us(try_strptime({tidied}, {literals(_OTHERS)})))"
+        f"coalesce(epoch_us(try_strptime({if_like('__/% %')}, {literal(_COMMON)})), "
+        f"epoch_us(try_cast({if_like('____-%:%', '____/%:%')} AS TIMESTAMPTZ)), "
+        f"CASE {units} END, epoch_us(try_strptime({tidied}, {literals(_OTHERS)})))"
     )
 
 

@@ -1,0 +1,113 @@
+"""Time `cachesweep ingest` on a combined log, against a bare DuckDB query, and with a link map.
+
+Each is a whole process under the same memory limit. The lines end with the origin's address, which
+only the run with the map reads. The full run needs about 30 GB of free disk. Exits 1 if a target
+is missed.
+"""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+from ingest import MEMORY_LIMIT, RANKS_PER_REQUEST, run_sql
+from measure import CACHESWEEP, Targets, run
+
+LINES = 10**8
+PREFIXES = 10**6
+
+MOST_PEAK_GIB = 2.0
+MOST_TIMES_BARE = 2.0
+MOST_TIMES_WITHOUT_MAP = 1.5
+
+# An object keeps its size and its origin, which is one of as many as there are prefixes.
+GENERATE_LOG = """
+COPY (
+    SELECT printf(
+        '192.0.2.%d - - [%s +0000] "GET /video/%012x HTTP/1.1" %s "-" "Player/5.0 (X11; Linux)" %s',
+        i % 250, strftime(make_timestamp(1700000000000000 + 1000 * i), '%d/%b/%Y:%H:%M:%S'),
+        hash(rank) >> 16, if(i % 20 = 0, '304 0', '200 ' || (1 + hash(rank) % 1000000)),
+        printf('%d.%d.%d.7:443', 1 + net // 65536, net // 256 % 256, net % 256)
+    ) FROM (
+        SELECT *, (hash(rank) % {prefixes})::BIGINT AS net FROM (
+            SELECT i, floor(pow(1 + hash(i) / pow(2, 64) * (pow({ranks}, 0.2) - 1), 5)) AS rank
+            FROM range({lines}) AS t(i)
+        )
+    )
+) TO 'access.log' (FORMAT csv, HEADER false, QUOTE '', DELIMITER '\t')
+"""
+# Mostly /24, as in a routing table, with shorter prefixes of 16 other lengths above them.
+GENERATE_MAP = """
+COPY (
+    SELECT printf('%d.%d.%d.0/%d', 1 + i // 65536, i // 256 % 256, i % 256,
+        if(i % 256 = 0, 8 + i // 256 % 16, 24)) AS "match",
+        ['peering', 'cheap|expensive', 'expensive'][1 + i % 3] AS links
+    FROM range({prefixes}) AS t(i)
+) TO 'links.csv'
+"""
+LOG_FORMAT = (
+    '$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent '
+    '"$http_referer" "$http_user_agent" $upstream_addr'
+)
+# As quick as we could make it: with no more than four groups the pattern gets RE2's fastest matcher,
+# and a WHERE on its fields would run it again.
+PATTERN = r'^[^ ]+ [^ ]+ [^ ]+ \[[^\]]+\] "([^ ]+) ([^ ]+) [^"]*" (\d+) (\d+)'
+PARSE_AND_GROUP = f"""
+SET memory_limit = '{MEMORY_LIMIT}';
+SET temp_directory = 'spill';
+SET preserve_insertion_order = false;
+COPY (
+    SELECT if(r.method = 'GET' AND prefix(r.status, '2'), r.url, NULL) AS url,
+        sum(r.bytes::BIGINT) AS bytes, max(r.bytes::BIGINT) AS size
+    FROM (
+        SELECT regexp_extract(line, '{PATTERN}', ['method', 'url', 'status', 'bytes']) AS r
+        FROM read_csv('access.log', columns = {{line: 'VARCHAR'}}, delim = '\t', quote = '',
+            header = false, auto_detect = false)
+    )
+    GROUP BY ALL ORDER BY bytes / size DESC, url
+) TO 'ranked.parquet'
+"""
+RANKED_TOTALS = "SELECT count(*), sum(bytes) FROM 'ranked.parquet' WHERE url IS NOT NULL"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--scale",
+        type=float,
+        default=1.0,
+        help="the share of 10^8 lines and 10^6 prefixes to use; start-up dominates small ones",
+    )
+    parser.add_argument("--folder", type=Path, help="where to work (default: the temporary folder)")
+    arguments = parser.parse_args()
+
+    lines, prefixes = round(LINES * arguments.scale), round(PREFIXES * arguments.scale)
+    ingest = [CACHESWEEP, "ingest", "access.log", "--out=catalog.zarr", "--overwrite"]
+    ingest += ["--memory-limit", MEMORY_LIMIT]
+    with tempfile.TemporaryDirectory(dir=arguments.folder) as name:
+        folder, ranks = Path(name), round(lines * RANKS_PER_REQUEST)
+        run_sql(GENERATE_LOG.format(lines=lines, ranks=ranks, prefixes=prefixes), folder)
+        run_sql(GENERATE_MAP.format(prefixes=prefixes), folder)
+        bare = run_sql(PARSE_AND_GROUP, folder)
+        objects, bytes = map(int, run_sql(RANKED_TOTALS, folder).output.split())
+        ours = run(ingest, folder)
+        mapped = run([*ingest, "--log-format", LOG_FORMAT, "--link-map=links.csv"], folder)
+
+    for result in (ours, mapped):
+        said = " ".join(result.output.split())
+        if f" {bytes:,} bytes " not in said or f"objects {objects:,} " not in said:
+            sys.exit(f"DuckDB found {objects:,} objects and {bytes:,} bytes, but:\n{result.output}")
+    print(f"{lines:,} lines for {objects:,} objects, and a map of {prefixes:,} prefixes")
+    for label, result in (("bare DuckDB", bare), ("cachesweep ingest", ours), ("with the map", mapped)):
+        print(f"  {label:<18}{result.seconds:7.1f} s{result.peak_gib:7.2f} GiB peak")
+    targets = Targets()
+    peak = max(ours.peak_gib, mapped.peak_gib)
+    targets.at_most(f"peak in GiB with --memory-limit {MEMORY_LIMIT}", peak, MOST_PEAK_GIB)
+    targets.at_most("time over bare DuckDB's", ours.seconds / bare.seconds, MOST_TIMES_BARE)
+    added = mapped.seconds / ours.seconds
+    targets.at_most("time with the map over that without", added, MOST_TIMES_WITHOUT_MAP)
+    return targets.missed
+
+
+if __name__ == "__main__":
+    sys.exit(main())
