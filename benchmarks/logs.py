@@ -49,8 +49,8 @@ LOG_FORMAT = (
     '$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent '
     '"$http_referer" "$http_user_agent" $upstream_addr'
 )
-# As quick as we could make it: with no more than four groups the pattern gets RE2's fastest matcher,
-# and a WHERE on its fields would run it again.
+# The quickest form: with no more than four groups the pattern gets RE2's fastest matcher, and a
+# WHERE on its fields would run it again.
 PATTERN = r'^[^ ]+ [^ ]+ [^ ]+ \[[^\]]+\] "([^ ]+) ([^ ]+) [^"]*" (\d+) (\d+)'
 PARSE_AND_GROUP = f"""
 SET memory_limit = '{MEMORY_LIMIT}';
@@ -98,7 +98,11 @@ def main() -> int:
         if f" {bytes:,} bytes " not in said or f"objects {objects:,} " not in said:
             sys.exit(f"DuckDB found {objects:,} objects and {bytes:,} bytes, but:\n{result.output}")
     print(f"{lines:,} lines for {objects:,} objects, and a map of {prefixes:,} prefixes")
-    for label, result in (("bare DuckDB", bare), ("cachesweep ingest", ours), ("with the map", mapped)):
+    for label, result in (
+        ("bare DuckDB", bare),
+        ("cachesweep ingest", ours),
+        ("with the map", mapped),
+    ):
         print(f"  {label:<18}{result.seconds:7.1f} s{result.peak_gib:7.2f} GiB peak")
     targets = Targets()
     peak = max(ours.peak_gib, mapped.peak_gib)

@@ -17,7 +17,7 @@ CREATE MACRO in_full(text) AS trim(replace(
 ), ':');
 CREATE MACRO address_of(text) AS CASE
     WHEN regexp_full_match(text, '(?:::ffff:)?{_IPV4}') THEN ipv4_of(replace(text, '::ffff:', ''))
-    WHEN regexp_full_match(in_full(text), '{_GROUPS}')
+    WHEN regexp_full_match(in_full(text), '{_GROUPS}') AND NOT contains(text, ':::')
         THEN number_of(string_split(in_full(text), ':'), 65536, '0x')
 END;
 CREATE MACRO is_ipv4(address) AS address >> 32::UHUGEINT = 65535::UHUGEINT;

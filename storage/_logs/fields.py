@@ -25,7 +25,7 @@ Field = Literal[
 # For columns, JSON keys and the variables of format strings. The earlier name wins. Letter case
 # and punctuation do not count, so `request.uri` and `RequestURI` are `request_uri`.
 _NAMES: dict[Field, str] = {
-    "target": "request_uri ClientRequestURI request_url cs-uri url.original request request_line "
+    "target": "request_uri ClientRequestURI request_url cs-uri url.original request request_line uri_with_args "
     "url uri cs-uri-stem request_path req_path ClientRequestPath url.path uri_path http_path path "
     "object object_id cache_key key file page",
     "bytes": "body_bytes_sent EdgeResponseBodyBytes response_body_size http.response.body.bytes "

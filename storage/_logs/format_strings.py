@@ -18,6 +18,8 @@ class Variable(NamedTuple):
 Token = str | Variable
 
 _NGINX = re.compile(r"\$\{(\w+)\}|\$(\w+)")
+# Without a query, nginx ends these with a `-`.
+_URI_IN_PARTS = re.compile(r"\$\{?uri\}?\$\{?is_args\}?\$(?:\{\w+\}|args|query_string)")
 _APACHE = re.compile(r"%[<>!\d,]*(?:\{([^}]*)\})?[<>]?(\^\w\w|[A-Za-z%])")
 _APACHE_VARIABLES = {
     "r": "request",
@@ -39,6 +41,7 @@ _SPACES = {"time_local": 1}
 def split_format(string: str) -> list[Token]:
     """Take the string alone, or the whole directive as it stands in the server's configuration."""
     string = _unquoted(string.strip()).replace('\\"', '"').replace("\\t", "\t")
+    string = _URI_IN_PARTS.sub("${uri_with_args}${no_args}", string)
     is_nginx = len(_NGINX.findall(string)) >= len(_APACHE.findall(string))
     tokens = [token for token in (_nginx if is_nginx else _apache)(string) if token]
     return _with_whole_time(tokens)

@@ -13,6 +13,7 @@ from .patterns import Pattern, pattern_of
 
 # RE2's quickest matcher captures no more than this.
 _GROUPS = 4
+_COLUMN_NAMES: dict[Field, str] = {"target": "url", "host": "virtual_host"}
 _REFERRER_AND_AGENT = re.compile(r'"(?:[^"\\]|\\.)*" "(?:[^"\\]|\\.)*(?:"|$)')
 
 
@@ -51,7 +52,7 @@ class LineLog:
         other = f"if(is_usual, NULL, {_first_match(self.patterns)}) AS other"
         relation = f"(SELECT *, {values} FROM (SELECT *, {other} FROM {relation}))"
         columns = tuple(
-            Column(i, "url" if f == "target" else f, tuple(self.samples[f]), f"field_{f}")
+            Column(i, _COLUMN_NAMES.get(f, f), tuple(self.samples[f]), f"field_{f}")
             for i, f in enumerate(fields, 1)
         )
         return replace(

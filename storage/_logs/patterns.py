@@ -18,6 +18,8 @@ _SHAPES = {
     "bytes": _NUMBER,
     "object_size": _NUMBER,
     "is_args": r"\??",
+    "no_args": "-?",
+    "version_of_request": "(?: HTTP/[0-9.]+)?",
     "virtual_host": r"[\d.-]*(?:[A-Za-z_][\w.-]*(?::\d+)?|:\d+)",
     "site_name": r"[\w.-]+\.[A-Za-z][\w-]*(?::\d+)?",
 }
@@ -92,14 +94,14 @@ def _piece(token: Token, field: Field | None, following: Sequence[Token]) -> _Pi
         return _Piece(text, text)
     if token.name == "request":
         return _Piece(r'[^\s"]+', r"\S.*?", field)
-    if token.name == "version_of_request":
-        return _Piece(*["(?: HTTP/[0-9.]+)?"] * 2)
     if shape := _SHAPES.get(token.name) or _SHAPES.get(field or ""):
         return _Piece(shape, shape, field)
 
     # A value ends where the next text begins, or else where the next variable must.
     end = next((text[0] for text in following if isinstance(text, str)), " ")
     ends = re.escape(end)
+    if token.name == "uri_with_args":
+        return _Piece(*[rf"[^?{ends}]*\?[^{ends}]*|[^?{ends}]+?"] * 2, field)
     if following and isinstance(following[0], Variable):
         ends += "?" if field == "target" else "/"
     if end == '"' == ends:

@@ -12,9 +12,9 @@ _EARLIEST, _LATEST = 6 * 10**8, 2**32
 _TICKS_A_SECOND = (1, 10**3, 10**6, 10**9)
 _COMMON = "%d/%b/%Y:%H:%M:%S %z"
 _DAYS = ("%d/%b/%Y:", "%d/%b/%Y ", "%Y-%m-%d ", "%Y-%m-%dT", "%a, %d %b %Y ", "%b %d, %Y @ ")
-_OTHERS = [f"{day}%H:%M:%S.%f{zone}" for day in _DAYS for zone in ("", " %z")]
+_OTHERS = [f"{day}%H:%M:%S.{end}" for day in _DAYS for end in ("%f", "", "%f %z", " %z")]
 # Up to the seconds, their fraction and the offset. Go adds the zone's name, as in `+0100 CET`.
-_PARTS = r"^\[?(.*:\d\d:\d\d)(?:[.,](\d{1,5})\d*)?(?: ?GMT| ?UTC|( [+-]\d{4})(?: [A-Z]+)?)?\]?$"
+_PARTS = r"^\[?(.*:\d\d:\d\d)(?:[.,](\d{1,6})\d*)?(?: ?GMT| ?UTC|( [+-]\d{4})(?: [A-Z]+)?)?\]?$"
 
 
 def find_time(columns: Sequence[Column]) -> Column | None:
@@ -23,7 +23,7 @@ def find_time(columns: Sequence[Column]) -> Column | None:
     date, time = fields.get("date"), fields.get("time")
     if date is None or time is None:
         return time or date
-    if any(len(cell.partition(":")[0]) > 2 for cell in time.sample[:1]):
+    if time.plain_name != "time" or any(len(cell.partition(":")[0]) > 2 for cell in time.sample):
         return time
     sample = tuple(map(" ".join, zip(date.sample, time.sample, strict=True)))
     name, text = f"{date.name} {time.name}", f"{date.text} || ' ' || {time.text}"
@@ -62,7 +62,7 @@ def time_sql(text: str) -> str:
     )
     # Nanoseconds have more digits than a double.
     units += f" WHEN {number} >= {_EARLIEST * 10**9} THEN try_cast({digits} AS BIGINT) // 1000"
-    tidied = f"regexp_replace({text}, {literal(_PARTS)}, '\\1.\\20\\3')"
+    tidied = f"regexp_replace({text}, {literal(_PARTS)}, '\\1.\\2\\3')"
     return (
         f"coalesce(epoch_us(try_strptime({if_like('__/% %')}, {literal(_COMMON)})), "
         f"epoch_us(try_cast({if_like('____-%:%', '____/%:%')} AS TIMESTAMPTZ)), "

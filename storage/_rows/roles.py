@@ -180,7 +180,9 @@ def _only_possible_object(free: FreeColumns, demand: Column | None) -> Column:
         counts = [c for c in possible if c.kind == "number" and not c.plain_name.endswith("id")]
         possible = [column for column in possible if column not in counts]
     if len(possible) != 1:
-        free.refuse("cannot tell which column holds the objects' ids", "--object-column")
+        is_named = any(column.name for column in free.table.columns)
+        remedy = "--object-column" + ", or --log-format if it is a log" * (not is_named)
+        free.refuse("cannot tell which column holds the objects' ids", remedy)
     return possible[0]
 
 

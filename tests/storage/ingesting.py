@@ -1,14 +1,16 @@
 """Ingest a file's content, and read the whole catalog back."""
 
+import json
 import tempfile
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 
 from cachesweep import storage
-from cachesweep.storage._catalog.reader import open_catalog
+from cachesweep.storage._catalog import open_catalog, open_trace
 from cachesweep.storage._ingest.report import IngestReport
 
 
@@ -41,6 +43,28 @@ def ingest_source(source, **options):
 def ingest_content(content, name="input", **options):
     with tempfile.TemporaryDirectory() as folder:
         return ingest_source(save(Path(folder) / name, content), **options)
+
+
+def traced(source, **options):
+    """Return the trace of a source, as lists by field, with ids in place of the ranks."""
+    with tempfile.TemporaryDirectory() as folder:
+        catalog = open_catalog(storage.ingest(source, f"{folder}/c", trace=True, **options).path)
+        trace = open_trace(catalog.path)
+        assert trace.requests == json.loads(catalog.log)["requests"]
+        chunks = range(-(-trace.requests // trace.chunk_size))
+        found = {f: np.concatenate([trace.chunk(f, i) for i in chunks]) for f in trace.fields}
+        found["object"] = catalog.read("object", 0, catalog.objects)[found.pop("rank")]
+        return {field: values.tolist() for field, values in found.items()}
+
+
+def lines(rows):
+    return "".join(f"{row}\n" for row in rows)
+
+
+def common(target="/a", answer="200 10", method="GET", start="192.0.2.1", second=0):
+    """Return a line in the common log format."""
+    time = f"01/Mar/2025:10:00:{second:02} +0000"
+    return f'{start} - - [{time}] "{method} {target} HTTP/1.1" {answer}'
 
 
 def refusal(content, name="input", **options):

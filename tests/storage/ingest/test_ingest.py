@@ -56,8 +56,19 @@ def test_the_reference_catalog():
 
 def test_the_examples_are_what_their_script_writes(tmp_path):
     subprocess.run([sys.executable, EXAMPLES / "make_logs.py", tmp_path], check=True)
-    for name in ("access.log", "counts.csv"):
+    for name in ("access.log", "counts.csv", "links.csv"):
         assert (tmp_path / name).read_text() == (EXAMPLES / name).read_text()
+    ours, kept = (gzip.decompress((f / "cdn.log.gz").read_bytes()) for f in (tmp_path, EXAMPLES))
+    assert ours == kept
+
+
+def test_paths_may_be_file_urls_and_no_others(workdir):
+    table = save(workdir / "a b.csv", "url,n\na,5\n")
+    assert storage.ingest(table.as_uri(), (workdir / "c").as_uri()).path == workdir / "c"
+    for given in ({"source": "s3://b/x"}, {"out": "s3://b/x"}, {"link_map": "https://b.test/x"}):
+        with pytest.raises(storage.InputError, match="is a URL"):
+            storage.ingest(**{"source": table, "out": "d", **given})
+    assert sorted(workdir.iterdir()) == [table, workdir / "c"]
 
 
 def test_more_rows_and_files_than_the_memory_limit_takes_at_once(tmp_path):

@@ -62,6 +62,17 @@ def test_a_doubt_names_the_flag_that_settles_it(content, flag, options, demand):
     assert ingest_content(content, **options).demand == demand
 
 
+def test_several_columns_of_ids_are_joined_without_a_mix_up():
+    content = "site,item,n\na,b c,1\na b,c,2\nab,c,4\na,b c,8\n"
+    joined = ingest_content(content, object_column=["site", 2]).demand
+    assert joined == {r"a b\ c": 9, "ab c": 4, r"a\ b c": 2}
+
+
+def test_a_size_of_minus_one_is_unknown():
+    result = ingest_content("1 a -1\n2 a 7\n3 b -1\n4 a 7\n")
+    assert (result.size, result.report.unknown_sizes) == ({"a": 7, "b": 0}, 1)
+
+
 def test_sizes_in_another_unit_are_refused():
     assert "are in MB" in refusal("url,n,Size (MB)\na,5,500\n", size_column="Size (MB)")
 

@@ -2,9 +2,11 @@
 
 import bz2
 import gzip
+import io
 import json
 import lzma
 import random
+import struct
 from collections import Counter
 
 import duckdb
@@ -14,7 +16,7 @@ import pytest
 
 from cachesweep import storage
 from cachesweep.storage._readers.compression import zstd
-from tests.storage.ingesting import ingest_content, ingest_source, ranked, refusal, save
+from tests.storage.ingesting import ingest_content, ingest_source, lines, ranked, refusal, save
 
 IDS = ["007", "7", "NA", "1e3", "1000", "null", "18446744073709551615", "18446744073709551614"]
 REQUESTS = random.Random(0).choices(IDS, range(1, len(IDS) + 1), k=300)
@@ -26,10 +28,6 @@ COMPRESSORS = {
     "bzip2": bz2.compress,
     "xz": lzma.compress,
 }
-
-
-def lines(rows):
-    return "".join(f"{row}\n" for row in rows)
 
 
 FORMATS = {
@@ -69,6 +67,42 @@ def test_a_truncated_or_damaged_archive_is_refused(compression):
         assert message.startswith("FILE, line ")
         assert f"the {compression} archive is truncated" in message
     assert f"the {compression} archive is" in refusal(whole + whole[:12] + b"\xff" * 100)
+
+
+def test_zstd_with_a_long_window_is_read():
+    options = {zstd.CompressionParameter.window_log: 30}
+    stream = zstd.ZstdCompressor(options=options)
+    content = stream.compress(FORMATS["ids"].encode()) + stream.flush()
+    with pytest.raises(zstd.ZstdError, match="too much memory"):
+        zstd.decompress(content)
+    assert ingest_content(content).demand == COUNTS
+
+
+def test_a_dash_is_standard_input(monkeypatch):
+    def piped(content):
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(content)))
+        return ingest_source("-")
+
+    result = piped(gzip.compress(FORMATS["common log"].encode()))
+    assert result.demand == COUNTS
+    assert "read           standard input\n" in str(result.report)
+    for content, message in (
+        (b"url,n\na,1\nb,-1\n", ", line 3: the demand"),
+        (b"\x1f\x8b", ", line"),
+    ):
+        with pytest.raises(storage.InputError, match=f"^standard input{message}"):
+            piped(content)
+
+
+def test_an_oracle_general_trace_is_told_from_its_records():
+    ids = [2**64 - 1, 5, 2**64 - 1]
+    content = b"".join(struct.pack("<IQIq", 7, id, 100 + id % 2, -1) for id in ids)
+    for saved in (content, zstd.compress(content)):
+        assert ingest_content(saved)[1:3] == (
+            {str(2**64 - 1): 2, "5": 1},
+            {str(2**64 - 1): 101, "5": 101},
+        )
+    assert "in the middle of a record" in refusal((content * 400)[:-5])
 
 
 def test_a_truncated_archive_names_the_line_that_it_ends_in():

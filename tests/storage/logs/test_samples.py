@@ -1,0 +1,66 @@
+"""The logs in data/logs, one for each format or trap, and a real one, give their known values."""
+
+import csv
+
+import pytest
+
+from tests.places import DATA, real_file
+from tests.storage.ingesting import ingest_source
+
+LOGS = DATA / "logs"
+EXPECTED = list(csv.DictReader((LOGS / "expected.csv").read_text().splitlines()))
+FORMATS = {
+    "nginx_extra.log": '$remote_addr - $remote_user [$time_local] "$request" $status '
+    '$body_bytes_sent "$http_referer" "$http_user_agent" "$http_x_forwarded_for" "$host" '
+    "rt=$request_time cs=$upstream_cache_status",
+    "clf_variant.log": r"%h %l %u %t \"%r\" %>s %I %O \"%{Referer}i\" \"%{User-Agent}i\"",
+    "proxymanager.log": "[$time_local] $upstream_cache_status $upstream_status $status - "
+    '$request_method $scheme $host "$request_uri" [Client $remote_addr] [Length $body_bytes_sent] '
+    '[Gzip $gzip_ratio] [Sent-to $server] "$http_user_agent" "$http_referer"',
+}
+# What release 0.1 made of them: the first digits of its catalogs' content hashes.
+RELEASED = {
+    "vhost.log": "9574af352cd3",
+    "nasa.log": "f4c9609ea05f",
+    "clf_variant.log": "38389fc0faec",
+    "nginxjson.jsonl": "869ffa52f1da",
+}
+
+
+def traffic(result):
+    return sum(demand * result.size[id] for id, demand in result.demand.items())
+
+
+@pytest.mark.parametrize("row", EXPECTED, ids=lambda row: row["file"])
+def test_a_sample(row):
+    result = ingest_source(LOGS / row["file"], log_format=FORMATS.get(row["file"]))
+    log = result.report.log
+    found = {
+        "requests": log["requests"] + sum(left["requests"] for left in log["left_out"].values()),
+        "cacheable_requests": log["requests"],
+        "objects": result.report.objects,
+        "bytes": log["bytes"] or "",
+        "first": log["first"],
+        "last": log["last"],
+    }
+    assert {key: str(value) for key, value in found.items()} == {key: row[key] for key in found}
+    if row["bytes"]:
+        assert traffic(result) == pytest.approx(int(row["bytes"]), rel=1e-14)
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_all_requests_gives_the_catalog_of_release_0_1(name):
+    report = ingest_source(LOGS / name, all_requests=True).report
+    assert report.content_hash.startswith(RELEASED[name])
+
+
+@pytest.mark.parametrize("name", ["traefik.jsonl", "akamai.jsonl", "squid.log"])
+def test_all_requests_counts_each_request_once_where_that_release_could_not(name):
+    assert ingest_source(LOGS / name, all_requests=True).report.total_demand == 10
+
+
+def test_a_real_log():
+    result = ingest_source(real_file("blog_access.log.gz"))
+    log = result.report.log
+    assert (log["requests"], result.report.objects, log["bytes"]) == (8956, 1339, 2_746_940_015)
+    assert traffic(result) == pytest.approx(2_746_940_015, rel=1e-14)
