@@ -25,9 +25,9 @@ Field = Literal[
 # For columns, JSON keys and the variables of format strings. The earlier name wins. Letter case
 # and punctuation do not count, so `request.uri` and `RequestURI` are `request_uri`.
 _NAMES: dict[Field, str] = {
-    "target": "request_uri ClientRequestURI request_url cs-uri url.original request request_line uri_with_args "
-    "url uri cs-uri-stem request_path req_path ClientRequestPath url.path uri_path http_path path "
-    "object object_id cache_key key file page",
+    "target": "request_uri ClientRequestURI request_url cs-uri url.original request "
+    "request_line uri_with_args url uri cs-uri-stem request_path req_path ClientRequestPath "
+    "url.path uri_path http_path path object object_id cache_key key file page",
     "bytes": "body_bytes_sent EdgeResponseBodyBytes response_body_size http.response.body.bytes "
     "DownstreamContentSize body_bytes bytes bytes_sent sent_bytes sc-bytes EdgeResponseBytes "
     "response_size response_bytes resp_bytes bytes_out total_bytes size size_bytes",
@@ -93,9 +93,9 @@ def _fields_among(named: Mapping[str, Column]) -> dict[Field, Column]:
 
 def _holds_statuses(column: Column) -> bool:
     """A `status` may also be `active`, or a `response` a text."""
-    cells = [cell for cell in column.sample if cell not in ("", "-", "0", "000")]
+    cells = [cell for cell in column.sample if cell not in ("", "-", "-1", "0", "000")]
     statuses = sum(bool(re.match(r"[1-5]\d\d\b", cell)) for cell in cells)
-    return 2 * statuses > len(cells) or not column.sample
+    return 2 * statuses >= len(cells) and any(column.sample or "?")
 
 
 def is_request_log(name: str, columns: Sequence[Column], options: TableOptions) -> bool:

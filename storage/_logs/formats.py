@@ -7,15 +7,12 @@ Beside nginx's variables and the names in `fields`, there are `$_`, a word that 
 _RESPONSE = '[$time_local] "$request" $status $body_bytes_sent'
 _LOAD_BALANCER = '$time_iso8601 $_ $_ $upstream_addr $_ $_ $_ $status $_ $_ $bytes_sent "$request"'
 
-#: What release 0.1 read as an access log.
-ANY_COMMON = "common log format after other fields, which are not read"
-
 #: One server can write all of these into one file, and may add fields at the end.
 COMMON_FORMATS = {
     "common log format": f"$remote_addr - $remote_user {_RESPONSE}",
     "common log format with a virtual host": f"$virtual_host $_ - $remote_user {_RESPONSE}",
     "lighttpd log": f"$remote_addr $site_name $remote_user {_RESPONSE}",
-    ANY_COMMON: f"$text {_RESPONSE}",
+    "common log format after fields that are not read": f"$text {_RESPONSE}",
 }
 
 OTHER_FORMATS = {

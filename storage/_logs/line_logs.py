@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from .._files import Connection, InputError, literal, literals
-from .._readers import Column, Table, TableOptions
+from .._readers import Column, Table
 from .fields import NAMES, Field
-from .formats import ANY_COMMON, COMMON_FORMATS, OTHER_FORMATS
-from .patterns import Pattern, pattern_of
+from .formats import OTHER_FORMATS
+from .patterns import Pattern
 
 # RE2's quickest matcher captures no more than this.
 _GROUPS = 4
@@ -83,23 +83,10 @@ class LineLog:
         )
 
 
-def try_formats(connection: Connection, lines: Sequence[str], options: TableOptions) -> LineLog:
-    """Match a file's first lines against the user's format, or else against all that are known."""
-    if options.log_format is not None:
-        return _try(connection, lines, {"as in --log-format": options.log_format})
-    if options.all_requests:
-        log = _try(connection, lines, {"common log format": COMMON_FORMATS[ANY_COMMON]})
-        if log.seen:
-            return log
-    # Who names the ids by their position means to read the lines as columns between spaces.
-    by_position = any(map(str.isdecimal, options.object_columns)) and options.format is None
-    log = _try(connection, lines, COMMON_FORMATS | ({} if by_position else OTHER_FORMATS))
-    kept = {n: p for n, p in log.patterns.items() if n in COMMON_FORMATS or n in log.seen}
-    return replace(log, patterns=kept)
-
-
-def _try(connection: Connection, lines: Sequence[str], formats: Mapping[str, str]) -> LineLog:
-    patterns = {name: pattern_of(string) for name, string in formats.items()}
+def try_formats(
+    connection: Connection, lines: Sequence[str], patterns: Mapping[str, Pattern]
+) -> LineLog:
+    """Match a file's first lines against some formats."""
     cases = " ".join(
         f"WHEN regexp_matches(c0, {literal(pattern.thorough)}) "
         f"THEN ({literal(name)}, regexp_replace(c0, {literal(pattern.thorough)}, ''))"
@@ -110,9 +97,10 @@ def _try(connection: Connection, lines: Sequence[str], formats: Mapping[str, str
         "FROM (SELECT unnest(string_split($1, chr(10))) AS c0) WHERE format IS NOT NULL",
         ["\n".join(lines)],
     ).fetchall()
+    seen = Counter(name for (name, _), _ in rows)
     return LineLog(
-        patterns,
-        Counter(name for (name, _), _ in rows),
+        {name: p for name, p in patterns.items() if name in seen or name not in OTHER_FORMATS},
+        seen,
         {field: [values[field] or "" for _, values in rows] for field in _fields_of(patterns)},
         [rest for (name, rest), _ in rows if name not in OTHER_FORMATS],
     )

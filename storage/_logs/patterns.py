@@ -32,6 +32,10 @@ class _Piece(NamedTuple):
     field: Field | None = None
 
 
+def _same(expression: str, field: Field | None = None) -> _Piece:
+    return _Piece(expression, expression, field)
+
+
 @dataclass(frozen=True)
 class Pattern:
     """A format of log lines, in two expressions.
@@ -58,6 +62,19 @@ class Pattern:
             return f"^{''.join(groups)}(?: |$)"
         last = max(i for i, piece in enumerate(self.pieces) if piece.field in fields)
         return f"^{''.join(groups[: last + 2])}"
+
+
+#: Exactly the lines that release 0.1 took for requests, so that its catalogs can be made again.
+RELEASE_0_1 = Pattern(
+    [
+        _same(r".+? \["),
+        _same(r"[^\]]+", "time"),
+        _same(r'\] "[A-Z][A-Z_-]* '),
+        _same(r"\S.*?", "target"),
+        _same(r'(?: HTTP/[0-9.]+)?" \d{3} '),
+        _same(r"\d{1,15}|-", "bytes"),
+    ]
+)
 
 
 @cache
@@ -90,18 +107,17 @@ def _with_request_in_parts(tokens: Sequence[Token]) -> Iterator[Token]:
 
 def _piece(token: Token, field: Field | None, following: Sequence[Token]) -> _Piece:
     if isinstance(token, str):
-        text = " +".join(map(re.escape, re.split(" +", token)))
-        return _Piece(text, text)
+        return _same(" +".join(map(re.escape, re.split(" +", token))))
     if token.name == "request":
         return _Piece(r'[^\s"]+', r"\S.*?", field)
     if shape := _SHAPES.get(token.name) or _SHAPES.get(field or ""):
-        return _Piece(shape, shape, field)
+        return _same(shape, field)
 
     # A value ends where the next text begins, or else where the next variable must.
     end = next((text[0] for text in following if isinstance(text, str)), " ")
     ends = re.escape(end)
     if token.name == "uri_with_args":
-        return _Piece(*[rf"[^?{ends}]*\?[^{ends}]*|[^?{ends}]+?"] * 2, field)
+        return _same(rf"[^?{ends}]*\?[^{ends}]*|[^?{ends}]+?", field)
     if following and isinstance(following[0], Variable):
         ends += "?" if field == "target" else "/"
     if end == '"' == ends:

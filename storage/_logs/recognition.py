@@ -10,6 +10,7 @@ from .._readers import (
     GivenFile,
     Table,
     TableOptions,
+    UnclearHeader,
     first_lines,
     is_json_lines,
     json_columns,
@@ -18,14 +19,17 @@ from .._readers import (
 )
 from .envelopes import unwrapped, unwrapped_copy
 from .fields import is_request_log
+from .formats import COMMON_FORMATS, OTHER_FORMATS
 from .json_logs import json_table
 from .line_logs import LineLog, try_formats
+from .patterns import RELEASE_0_1, Pattern, pattern_of
 from .w3c_logs import is_w3c_log, w3c_tables
 
 #: Splits a table of whole lines into the log's fields.
 Splitter = Callable[[Table], list[Table]]
 
 _SAMPLE_LINES = 2000
+_STATUS = re.compile(r"[ /]\d{3} ")
 _METHOD = re.compile(r"(?<![\w/.-])(?:GET|HEAD|POST|PUT|DELETE|OPTIONS|PATCH|CONNECT)(?![\w/.-])")
 _CLOCK = re.compile(r"\d\d:\d\d:\d\d|(?<![\w/.])1\d{9}(?:\.\d+|\d{3})?(?![\w/.])")
 
@@ -36,18 +40,23 @@ def open_log_or_table(
     """Open a text file. The list is empty if it has no rows."""
     lines = first_lines(file.path, options)
     filled = [line.strip() for line in lines[:_SAMPLE_LINES] if line.strip()]
-    if filled and options.format in (None, "log", "jsonl"):
-        inner = [unwrapped(line) for line in filled]
-        is_wrapped = 5 * sum(map(str.__ne__, inner, filled)) >= len(filled)
-        if is_wrapped and (split := _recognise(connection, file.name, inner, options)):
-            whole = open_lines(unwrapped_copy(file, options), replace(options, encoding="utf-8"))
-            return split(whole.derived(lambda t: replace(t, format="taken out of its envelope")))
-        if split := _recognise(connection, file.name, filled, options):
-            return split(open_lines(file, options))
-        if options.format == "log":
-            return _split_lines(try_formats(connection, filled, options), open_lines(file, options))
-        if options.log_format is not None:
-            raise unknown_log(file.name, filled[0], options)
+    if not filled or options.format not in (None, "log", "jsonl"):
+        return open_text_table(options, links, file, lines)
+
+    split = _recognise(connection, file.name, filled, options)
+    inner = [unwrapped(line) for line in filled]
+    # These two say how to read the lines as they are, even if their start looks like an envelope.
+    is_settled = split and (options.log_format or options.all_requests)
+    is_wrapped = not is_settled and _are_enough(sum(map(str.__ne__, inner, filled)), filled)
+    if is_wrapped and (split_inner := _recognise(connection, file.name, inner, options)):
+        whole = open_lines(unwrapped_copy(file, options), replace(options, encoding="utf-8"))
+        return split_inner(whole.derived(lambda t: replace(t, format="out of its envelope")))
+    if not split and options.format == "log":
+        split = partial(_split_lines, try_formats(connection, filled, _formats(options)[0]))
+    if split:
+        return split(open_lines(file, options))
+    if options.log_format is not None:
+        raise unknown_log(file.name, filled[0], options)
     return _open_table(file, lines, filled, options, links)
 
 
@@ -72,12 +81,31 @@ def _recognise(
             return lambda whole: [whole.derived(partial(json_table, columns))]
         if is_w3c_log(lines):
             return partial(w3c_tables, connection)
-    log = try_formats(connection, lines, options)
-    if 5 * log.seen.total() < len(lines):
-        return None
-    if not (options.log_format or options.format or options.all_requests):
-        log.require_known_bytes(name)
-    return partial(_split_lines, log)
+        if not any(map(_STATUS.search, lines)):
+            return None
+    for formats in _formats(options):
+        log = try_formats(connection, lines, formats)
+        if _are_enough(log.seen.total(), lines):
+            if not (options.log_format or options.format or options.all_requests):
+                log.require_known_bytes(name)
+            return partial(_split_lines, log)
+    return None
+
+
+def _formats(options: TableOptions) -> list[dict[str, Pattern]]:
+    """Return the sets of formats to try, one after the other."""
+    if options.log_format is not None:
+        return [{"as in --log-format": pattern_of(options.log_format)}]
+    # Who names the ids by their position means to read the lines as columns between spaces.
+    by_position = any(map(str.isdecimal, options.object_columns)) and options.format is None
+    strings = COMMON_FORMATS | ({} if by_position else OTHER_FORMATS)
+    known = {name: pattern_of(string) for name, string in strings.items()}
+    return [{"access log": RELEASE_0_1}, known] if options.all_requests else [known]
+
+
+def _are_enough(count: int, lines: Sequence[str]) -> bool:
+    """A file's start may be mostly other lines. Whether all of it is, shows when it is read."""
+    return 5 * count >= len(lines)
 
 
 def _split_lines(log: LineLog, whole: Table) -> list[Table]:
@@ -93,20 +121,21 @@ def _open_table(
 ) -> list[Table]:
     """Open a file that is no known log, unless it looks like an unknown one."""
 
-    def most_have(sign: Callable[[str], object]) -> bool:
-        return 2 * sum(bool(sign(line)) for line in filled) > len(filled)
-
-    has_method, has_clock = most_have(_METHOD.search), most_have(_CLOCK.search)
-    is_wordy = most_have(lambda line: len(line.split()) > 3)
-    may_be_log = not (options.format or options.object_columns or is_json_lines(filled))
+    is_left_to_us = not (options.format or options.object_columns or options.demand_column)
+    is_like_log = is_left_to_us and 2 * sum(map(_is_like_log_line, filled)) > len(filled)
     try:
         tables = open_text_table(options, links, file, lines)
-    except InputError as error:
-        if may_be_log and has_method and has_clock and "--header" in str(error):
-            raise unknown_log(file.name, filled[0], options) from error
-        raise
-    for table in tables if may_be_log else ():
-        is_one_column = len(table.columns) == 1 and is_wordy and (has_method or has_clock)
-        if not table.columns[0].name and (is_one_column or (has_method and has_clock)):
-            raise unknown_log(file.name, filled[0], options)
-    return tables
+    except UnclearHeader:
+        if not is_like_log:
+            raise
+    else:
+        if not (is_like_log and tables) or any(column.name for column in tables[0].columns):
+            return tables
+    raise unknown_log(file.name, filled[0], options)
+
+
+def _is_like_log_line(line: str) -> bool:
+    """A method and a time show a log. So does either, in a row of words that is no table's."""
+    signs = bool(_METHOD.search(line)) + bool(_CLOCK.search(line))
+    is_wordy = len(line.split()) > 4 and not re.search(r"[\t,;|]\S", line)
+    return signs + is_wordy > 1

@@ -1,3 +1,4 @@
+from .dialect import UnclearHeader
 from .encoding import read_text
 from .json_lines import is_json_lines, json_columns
 from .options import DEFAULT_MEMORY_LIMIT, DecimalMark, FileFormat, TableOptions
@@ -32,6 +33,7 @@ __all__ = [
     "GivenFile",
     "Table",
     "TableOptions",
+    "UnclearHeader",
     "all_lines",
     "first_lines",
     "is_json_lines",

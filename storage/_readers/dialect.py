@@ -22,6 +22,10 @@ _COMMENT = re.compile(r"#(?:[A-Z][\w-]*:)?(?: +|$)")
 _DELIMITERS = {None: "\t;,|", "csv": ";,|", "tsv": "\t"}
 
 
+class UnclearHeader(InputError):
+    """The first row may hold names or data."""
+
+
 @dataclass(frozen=True)
 class Dialect:
     """How a text file is laid out. `sample` holds its first rows, each of `width` cells."""
@@ -173,7 +177,7 @@ def _find_header(
         return first
     verdict = (_heads_column if width == 1 else _heads_table)(first, _below(first, records), names)
     if verdict is None:
-        raise InputError(
+        raise UnclearHeader(
             f"{path}, line {first.line}: cannot tell whether {', '.join(map(repr, first.cells))} "
             "is a header or data: give --header or --no-header"
             + (", or --format lines if each line is one id" if width > 1 else "")

@@ -52,7 +52,7 @@ def open_tables(
             opened = _open_binary(connection, file, options)
             opened = open_text(file) if opened is None else opened
         except InputError as error:
-            raise InputError(str(error).replace(str(path), file.name)) from error
+            raise InputError(error.args[0].replace(str(path), file.name)) from error
         tables += opened
         empty += [] if opened else [file.name]
     if not tables:
@@ -74,9 +74,11 @@ def _save_standard_input(path: Path) -> None:
     """A file is read more than once, so a stream has to become one."""
     if sys.stdin is None or sys.stdin.isatty():
         raise InputError("- reads standard input, but nothing is piped into it")
-    stream = getattr(sys.stdin, "buffer", None)
-    with path.open("wb") if stream else path.open("w", encoding="utf-8") as file:
-        shutil.copyfileobj(stream or sys.stdin, file)
+    if not hasattr(sys.stdin, "buffer"):
+        path.write_text(sys.stdin.read(), "utf-8")
+        return
+    with path.open("wb") as file:
+        shutil.copyfileobj(sys.stdin.buffer, file)
 
 
 def _files(given: str | os.PathLike[str]) -> list[Path]:

@@ -3,11 +3,13 @@
 import functools
 from collections.abc import Callable
 from dataclasses import asdict, fields
+from pathlib import Path
 from typing import Any, get_args
 
 import click
 
 from ...storage._readers import DEFAULT_MEMORY_LIMIT, DecimalMark, FileFormat, TableOptions
+from ._options import PATH
 
 _TABLE_FLAGS = (
     click.option(
@@ -70,7 +72,7 @@ def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
     "--out",
     required=True,
     metavar="CATALOG",
-    type=click.Path(),
+    type=PATH,
     help="The folder to store the catalog in.",
 )
 @click.option(
@@ -92,7 +94,7 @@ def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
 @click.option("--overwrite", is_flag=True, help="Replace an existing catalog.")
 def ingest(
     files: tuple[str, ...],
-    out: str,
+    out: Path,
     links: tuple[str, ...],
     table: TableOptions,
     trace: bool,

@@ -74,7 +74,7 @@ def refusal(content, name="input", **options):
         with pytest.raises(storage.InputError) as caught:
             storage.ingest(path, Path(folder) / "new" / "catalog", **options)
         assert list(Path(folder).iterdir()) == [path]
-        return str(caught.value).replace(str(path), "FILE")
+        return caught.value.args[0].replace(str(path), "FILE")
 
 
 def save(path, content):

@@ -113,7 +113,7 @@ def test_times(text, utc, tmp_path):
         (["[10:00:00] cache served /a in time"] * 2, {}, "no known log format"),
         (["2025-03-01T10:00:00Z|GET|/a|200"] * 2, {}, "no known log format"),
         (["bad", common(), "worse"], {}, "no known log format"),
-        ([common()], {"log_format": "$request_uri $status"}, "do not fit --log-format"),
+        ([common()], {"log_format": "$status $request_uri"}, "do not fit --log-format"),
     ],
 )
 def test_a_log_that_is_not_understood_is_refused_with_its_first_line(content, options, message):

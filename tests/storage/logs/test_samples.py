@@ -5,7 +5,7 @@ import csv
 import pytest
 
 from tests.places import DATA, real_file
-from tests.storage.ingesting import ingest_source
+from tests.storage.ingesting import common, ingest_content, ingest_source, lines
 
 LOGS = DATA / "logs"
 EXPECTED = list(csv.DictReader((LOGS / "expected.csv").read_text().splitlines()))
@@ -57,6 +57,11 @@ def test_all_requests_gives_the_catalog_of_release_0_1(name):
 @pytest.mark.parametrize("name", ["traefik.jsonl", "akamai.jsonl", "squid.log"])
 def test_all_requests_counts_each_request_once_where_that_release_could_not(name):
     assert ingest_source(LOGS / name, all_requests=True).report.total_demand == 10
+
+
+def test_all_requests_passes_over_the_same_lines_as_that_release():
+    odd = [common(" /b"), common("/c", "200 +5"), common("/d", "- 5"), common("/e", "200  5")]
+    assert ingest_content(lines([common(), *odd]), all_requests=True).demand == {"/a": 1}
 
 
 def test_a_real_log():
