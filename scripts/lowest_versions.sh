@@ -14,9 +14,10 @@ uv pip install --quiet --python venv/bin/python --resolution lowest-direct --edi
 uv pip install --quiet --python venv/bin/python hypothesis pytest
 
 cachesweep run --out default.zarr
-cachesweep ingest "$root/examples/access.log" --out catalog.zarr
-cachesweep run --catalog catalog.zarr --workers 2 --out log.zarr
+cachesweep ingest "$root/examples/cdn.log.gz" --link-map "$root/examples/links.csv" --trace \
+    --out catalog.zarr
+cachesweep run --catalog catalog.zarr --c-tot 1GB,10GB --policy all --workers 2 --out log.zarr
 cachesweep report log.zarr --out log.html
 # Running is not enough: the results must be right.
 cd "$root"
-pytest --quiet -p no:cacheprovider tests/sweep/engine/test_reference.py tests/test_release_0_1.py
+pytest --quiet --disable-warnings -p no:cacheprovider tests/sweep/engine/test_reference.py

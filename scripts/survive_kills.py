@@ -2,103 +2,203 @@
 
     python scripts/survive_kills.py [KILLS [SEED]]
 
-The kills take turns between the creation of a cube, its writing and its extension. After each, the
-cube is absent or has only right results, an extended one still has all its old ones, and a resumed
-run ends bit-identical to an uninterrupted one.
+The kills take turns between new cubes and extensions, of Zipf demand and of a log with sizes, with
+hit values and with replay. A run is killed while it builds its cube or while it fills it, and then
+twice while it resumes. After each kill, every value that is marked as finished is right, and all
+that was finished before still is. Resumed to its end, the cube is identical to a clean one.
 """
 
+import contextlib
+import itertools
+import multiprocessing
+import os
+import pkgutil
 import random
 import shutil
 import signal
-import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import xarray as xr
 
-from cachesweep import storage, sweep
+from cachesweep import cluster, solver, storage, sweep
+from cachesweep.storage._cube import MARKS, finished
+from cachesweep.sweep._commands import main as cachesweep
 
-CACHESWEEP = Path(sys.executable).with_name("cachesweep")
-OLD = {
+LOG = Path(__file__).resolve().parents[1] / "examples" / "cdn.log.gz"
+ZIPF = {
     "objects": "3e6",
     "shard_size": "5e5",
     "gamma": "1:9:2",
     "seeds": "20",
     "c_tot": "1:1e5:log9",
 }
-NEW = OLD | {"gamma": "0.5,1:9", "seeds": "50"}
-PHASES = ("creation", "writing", "extension")
+SMALL_ZIPF = {"objects": "1e4", "gamma": "2,5", "seeds": "3", "c_tot": "10,100"}
+SIZED = {"catalog": "catalog.zarr", "gamma": "2,5", "seeds": "3", "c_tot": "1GB,10GB"}
+#: A cube's values, and those that an extension adds. A new cube is made if none are added.
+STORIES = {
+    "Zipf": (ZIPF | {"gamma": "0.5,1:9", "seeds": "50"}, {}),
+    "sizes, adding policies": (SIZED | {"policy": "lru"}, {"policy": "lru,sieve,plan_min_cost"}),
+    "sizes, hit values and replay": (SIZED | {"hit_value": "1", "policy": "all"}, {}),
+    "Zipf, adding cells": (ZIPF, {"gamma": "0.5,1:9", "seeds": "50"}),
+    "sizes, adding hit values": (
+        SIZED | {"hit_value": "1"},
+        {"hit_value": "0.5,1,3", "seeds": "4"},
+    ),
+    "Zipf, adding a replay": (SMALL_ZIPF, {"policy": "lru,cost_gdsf,coa", "trace_length": "2e4"}),
+}
+CUBE, BUILDING = Path("cube.zarr"), Path(".cube.zarr.work", "new")
+
+# Drivers are forked from a process that has done the imports, which would take most of their time.
+DRIVERS = multiprocessing.get_context("forkserver")
+LIBRARIES = ["dask.array", "scipy.linalg", "xarray.backends.zarr"]  # which others load late
+PACKAGES = cluster, solver, storage, sweep
 
 
-def run_for(phase: str, cube: Path, delay: float | None) -> float:
-    """Kill a run that long after the phase has begun. Without a delay, measure the phase."""
-    building = cube.with_name(f".{cube.name}.work") / "new"
-    flags = [f"--{key.replace('_', '-')}={value}" for key, value in NEW.items()]
-    command = [CACHESWEEP, "run", *flags, f"--out={cube}"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as driver:
+def drive(arguments: list[str]) -> None:
+    with Path("driver.log").open("w") as log:
+        os.dup2(log.fileno(), sys.stdout.fileno())
+        os.dup2(log.fileno(), sys.stderr.fileno())
+    multiprocessing.set_start_method(None, force=True)  # as in a process of its own
+    cachesweep(arguments)
 
-        def wait_for(path: Path, *, exists: bool = True) -> float:
-            while path.exists() != exists:
-                if driver.poll() is not None:
-                    sys.exit(f"FAILED: the run ended early: {driver.communicate()[1].decode()}")
-                time.sleep(0.001)
-            return time.monotonic()
 
-        start = wait_for(cube if phase == "writing" else building)
-        if delay is None:
-            ending = building.parent if phase == "writing" else building
-            seconds = wait_for(ending, exists=False) - start
-            driver.communicate()
-            return seconds
-        time.sleep(delay)
+@dataclass
+class Story:
+    """One command that gets killed, and the cubes before and after it."""
+
+    name: str
+    values: dict[str, str]
+    added: dict[str, str]
+
+    @cached_property
+    def old(self) -> xr.Dataset | None:
+        spec = sweep.Spec(**self.values)
+        return sweep.run(spec, f"old {self.name}", quiet=True) if self.added else None
+
+    @cached_property
+    def clean(self) -> xr.Dataset:
+        return sweep.run(sweep.Spec(**self.values | self.added), f"clean {self.name}", quiet=True)
+
+    @cached_property
+    def seconds(self) -> dict[str, float]:
+        """How long each phase takes when it is left alone."""
+        self.reset()
+        driver, start = self.start(), time.monotonic()
+        building, filling = wait_for("building", driver), wait_for("filling", driver)
+        while BUILDING.parent.exists() and driver.is_alive():
+            time.sleep(0.001)
+        end = time.monotonic()
+        require_sound_exit(driver)
+        # Some kills fall just after a new cube has taken its place.
+        building = 1.5 * (filling - building)
+        return {"building": building, "filling": end - filling, "resuming": end - start}
+
+    def reset(self) -> None:
+        shutil.rmtree(CUBE, ignore_errors=True)
+        if self.old is not None:
+            shutil.copytree(f"old {self.name}", CUBE)
+
+    def start(self) -> multiprocessing.Process:
+        command = ["extend", str(CUBE)] if self.added else ["run", f"--out={CUBE}"]
+        flags = [f"--{k.replace('_', '-')}={v}" for k, v in (self.added or self.values).items()]
+        driver = DRIVERS.Process(target=drive, args=([*command, *flags],))
+        driver.start()
+        return driver
+
+    def kill(self, phase: str, delay: float) -> bool:
+        """Kill a run that long after the phase has begun. Tell whether it was still alive."""
+        driver = self.start()
+        wait_for(phase, driver)
+        driver.join(delay)
         driver.kill()
-    if driver.returncode not in (-signal.SIGKILL, 0):
-        sys.exit(f"FAILED: the run exited with {driver.returncode}")
-    return delay
+        require_sound_exit(driver)
+        return driver.exitcode == -signal.SIGKILL
+
+    def finish(self) -> None:
+        require_sound_exit(self.start())
+        xr.testing.assert_identical(storage.open_cube(CUBE), self.clean)
+        if litter := [*Path().glob(".*"), *CUBE.rglob("*.partial"), *CUBE.glob("checkpoints")]:
+            sys.exit(f"FAILED: the resumed run left {litter}")
 
 
-def inspect(cube: Path, clean: xr.Dataset, old: xr.Dataset | None) -> str:
-    """Check what a kill has left, and name it."""
-    if not cube.exists() and old is None:
+def wait_for(phase: str, driver: multiprocessing.Process) -> float:
+    """Return the time at which a phase begins. A new cube is filled once it is built."""
+    for is_there in {"resuming": [], "building": [True], "filling": [True, False]}[phase]:
+        while BUILDING.exists() != is_there:
+            if not driver.is_alive():
+                sys.exit(f"FAILED: the run ended early: {Path('driver.log').read_text()}")
+            time.sleep(0.001)
+    return time.monotonic()
+
+
+def require_sound_exit(driver: multiprocessing.Process) -> None:
+    driver.join()
+    if driver.exitcode not in (-signal.SIGKILL, 0):
+        sys.exit(f"FAILED: exit status {driver.exitcode}: {Path('driver.log').read_text()}")
+
+
+def inspect(clean: xr.Dataset, before: xr.Dataset | None) -> xr.Dataset | None:
+    """Check what a kill has left, as cachesweep and as plain xarray read it, and return it."""
+    if not CUBE.exists() and before is None:
+        return None
+    left, plain = storage.open_cube(CUBE), xr.open_zarr(CUBE, chunks=None).load()
+    expected = clean.sel(left.indexes)
+    for name in left.data_vars.keys() - set(MARKS):
+        marked = finished(left, name)
+        for found in left, plain:
+            xr.testing.assert_equal(found[name].where(marked), expected[name].where(marked))
+    for mark in MARKS if before is not None else ():
+        if mark in before and (before[mark] & ~left[mark].sel(before[mark].indexes)).any():
+            sys.exit(f"FAILED: results that `{mark}` had marked are lost")
+    return left
+
+
+def outcome(left: xr.Dataset | None, clean: xr.Dataset) -> str:
+    if left is None:
         return "absent"
-    left = storage.open_cube(cube)
-    expected = clean.sel({axis: left[axis] for axis in left.dims})
-    for found in (left, xr.open_zarr(cube).load()):
-        xr.testing.assert_equal(found.where(left["done"]), expected.where(left["done"]))
-    if old is not None:
-        xr.testing.assert_equal(left.sel({axis: old[axis] for axis in old.dims}), old)
     if left.sizes != clean.sizes:
         return "the old cube"
-    return "finished" if left["done"].all() else "partly done" if left["done"].any() else "empty"
+    marks = [left[mark] for mark in MARKS if mark in left]
+    if all(mark.all() for mark in marks):
+        return "finished"
+    return "partly done" if any(mark.any() for mark in marks) else "empty"
 
 
-def main(kills: int = 36, seed: int = 0) -> None:
-    moments, outcomes = random.Random(seed), Counter()
-    with tempfile.TemporaryDirectory() as name:
-        folder, cube = Path(name), Path(name, "cube.zarr")
-        old = sweep.run(sweep.Spec(**OLD), folder / "old.zarr", quiet=True)
-        clean = sweep.run(sweep.Spec(**NEW), folder / "clean.zarr", quiet=True)
+def survive(stories: list[Story], moments: random.Random) -> Iterator[tuple[str, str, str]]:
+    """Yield the story, the phase and the outcome of kill after kill, once all is checked."""
+    firsts = "filling", "building", "filling", "building", "filling"  # out of step with the stories
+    for story, first in zip(itertools.cycle(stories), itertools.cycle(firsts)):
+        clean, seconds = story.clean, story.seconds
+        story.reset()
+        left, kills = story.old, []
+        for phase in first, "resuming", "resuming":
+            was_killed = story.kill(phase, moments.random() * seconds[phase])
+            left = inspect(clean, left)
+            kills += [(story.name, phase, outcome(left, clean))] * was_killed
+            if outcome(left, clean) == "finished":
+                break
+        story.finish()
+        yield from kills
 
-        def attempt(phase: str, delay: float | None) -> float:
-            shutil.rmtree(cube, ignore_errors=True)
-            if phase == "extension":
-                shutil.copytree(folder / "old.zarr", cube)
-            return run_for(phase, cube, delay)
 
-        seconds = {phase: attempt(phase, None) for phase in PHASES}
-        for number in range(kills):
-            phase = PHASES[number % len(PHASES)]
-            # Some kills fall just after a new cube has taken its place.
-            attempt(phase, moments.random() * seconds[phase] * (1 if phase == "writing" else 1.5))
-            outcomes[phase, inspect(cube, clean, old if phase == "extension" else None)] += 1
-            xr.testing.assert_identical(sweep.run(sweep.Spec(**NEW), cube, quiet=True), clean)
-            if litter := [*folder.glob(".*"), *cube.rglob("*.partial"), *cube.glob("checkpoints")]:
-                sys.exit(f"FAILED: the resumed run left {litter}")
-    for (phase, outcome), count in sorted(outcomes.items()):
-        print(f"{count:3} x killed in {phase}: {outcome}")
+def main(kills: int = 48, seed: int = 0) -> None:
+    modules = (
+        m.name for p in PACKAGES for m in pkgutil.walk_packages(p.__path__, f"{p.__name__}.")
+    )
+    DRIVERS.set_forkserver_preload([*LIBRARIES, *modules])
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        storage.ingest(LOG, SIZED["catalog"], trace=True)
+        stories = [Story(name, *values) for name, values in STORIES.items()]
+        outcomes = Counter(itertools.islice(survive(stories, random.Random(seed)), kills))
+    for (story, phase, left), count in sorted(outcomes.items()):
+        print(f"{count:3} x {story}; killed while {phase}: {left}")
     print(f"OK: {kills} kills, each resumed to the clean result")
 
 

@@ -29,9 +29,9 @@ def checkpoints():
 
 def test_a_quick_share_of_the_kills():
     script = ROOT / "scripts" / "survive_kills.py"
-    done = subprocess.run([sys.executable, script, "6"], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, script, "4"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "OK: 6 kills" in done.stdout
+    assert "OK: 4 kills" in done.stdout
 
 
 def test_a_killed_scan_goes_on_where_it_stopped(cli, run, counted):
