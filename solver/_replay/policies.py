@@ -27,6 +27,8 @@ class Policy:
     bytes_per_held: int
     #: What it sees of the links' prices. None: nothing, and so one replay serves all prices.
     sees: Callable[[np.ndarray], np.ndarray] | None = None
+    #: Whether it holds on to every object of the warm-up, and not only those that fit.
+    plans: bool = False
     #: The keyword of `start` that gets the number in a name such as `coa:0.1`.
     parameter: str | None = None
 
@@ -49,8 +51,8 @@ POLICIES = {
     "paid_lru": Policy(paid_lru, 25, 8, 48, sees=np.sign),
     "cost_gdsf": Policy(cost_gdsf, 70, 4, 216, sees=np.asarray),
     "coa": Policy(coa, 20, 8, 48, sees=np.asarray, parameter="mean_chance"),
-    "plan_min_cost": Policy(partial(plan, "min_cost"), 12, 90, 0, sees=np.asarray),
-    "plan_max_hit": Policy(partial(plan, "max_hit"), 12, 90, 0, sees=np.asarray),
+    "plan_min_cost": Policy(partial(plan, "min_cost"), 12, 14, 80, sees=np.asarray, plans=True),
+    "plan_max_hit": Policy(partial(plan, "max_hit"), 12, 14, 80, sees=np.asarray, plans=True),
 }
 NO_CACHE, FLOOR = Policy(no_cache, 5, 0, 0), Policy(floor, 6, 1, 0)
 

@@ -52,7 +52,9 @@ class _Task:
 class Driver:
     """One pass over a backlog."""
 
-    def __init__(self, backlog: Backlog, pool: Pool, cube: CubeWriter, progress: Progress) -> None:
+    def __init__(
+        self, backlog: Backlog, pool: Pool, cube: CubeWriter, progress: Progress, replay_room: float
+    ) -> None:
         self._pool, self._cube, self._progress = pool, cube, progress
         self._backlog, self._plan, self._experiment = backlog, backlog.designs, backlog.experiment
         self._checkpoints = Checkpoints(cube.path)
@@ -60,7 +62,7 @@ class Driver:
         #: Calls that each submit a task.
         self._ready: deque[Callable[[], None]] = deque()
         self._replays = deque(backlog.replays.tasks)
-        self._open_bytes = 0
+        self._open_bytes, self._replay_room = 0, replay_room
 
     def run(self) -> None:
         counts, replays = self._backlog.counts(), self._backlog.replays
@@ -71,7 +73,7 @@ class Driver:
             while self._waiting or self._ready or self._replays or self._pool.busy:
                 while self._pool.has_room and (self._ready or self._open_next()):
                     self._ready.popleft()()
-                while self._pool.has_room and self._replays:
+                while self._pool.has_room and self._replays and self._fits(self._replays[0]):
                     self._replay(self._replays.popleft())
                 finished = self._pool.collect()
                 with self._cube.in_place():
@@ -144,9 +146,14 @@ class Driver:
         task = _Task(finish, lambda: f"the merge for {experiment.describe(region)}")
         self._pool.submit(task, solver.solve, source, seeds, routes, summary, grid)
 
+    def _fits(self, replay: Replay) -> bool:
+        return self._backlog.replays.memory(replay) <= self._replay_room
+
     def _replay(self, replay: Replay) -> None:
         experiment, region = self._experiment, replay.region
         seconds, where = self._backlog.replays.seconds(replay), region._asdict()
+        memory = self._backlog.replays.memory(replay)
+        self._replay_room -= memory
         # Any size limit makes a source sized. What fits is for each cache to say.
         source = experiment.source(
             experiment.values("alpha", region.alpha), experiment.size_limit(0)
@@ -163,6 +170,7 @@ class Driver:
         def finish(results: solver.Results) -> None:
             self._store([mark], where, results)
             self._progress.advance(seconds, replays=count)
+            self._replay_room += memory
 
         task = _Task(finish, lambda: f"the replay of {name} for {experiment.describe(region)}")
         self._pool.submit(task, function, *given, *more, seconds=seconds)

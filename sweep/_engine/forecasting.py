@@ -5,6 +5,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
+import distributed.system
+
 from ...cluster import Settings
 from ...storage import InputError
 from ...storage._catalog import CACHE_BYTES, SHARD
@@ -20,6 +22,7 @@ _WORKER_BYTES, _DRIVER_BYTES = 280 * 2**20, 70 * 2**20
 _RESCAN_BYTES = 40 * 2**20
 #: A task's input and output exist as arrays and pickled, and Dask queues the next task's.
 _COPIES = 4
+_SHARE_OF_MACHINE = 0.6
 
 
 def require_fit(backlog: Backlog, settings: Settings) -> None:
@@ -31,6 +34,19 @@ def require_fit(backlog: Backlog, settings: Settings) -> None:
             + ", or lower --threads"
             * (settings.worker_threads() > 1)
         )
+
+
+def replay_room(backlog: Backlog, settings: Settings) -> float:
+    """Return the memory that all replays under way may take. Only this machine's is known."""
+    if settings.backend != "local" or not backlog.replays.tasks:
+        return math.inf
+    room = _SHARE_OF_MACHINE * distributed.system.MEMORY_LIMIT
+    if (need := max(map(backlog.replays.memory, backlog.replays.tasks))) > room:
+        raise InputError(
+            f"one replay would need up to {need / 2**20:,.0f} MiB, and this machine can spare "
+            f"{room / 2**20:,.0f} MiB: replay fewer objects, or use a cluster"
+        )
+    return room
 
 
 def forecast(backlog: Backlog, settings: Settings) -> str:
@@ -75,11 +91,12 @@ def _memory(backlog: Backlog, settings: Settings) -> int:
         0,
     )
     largest_tasks = heapq.nlargest(threads, map(replays.memory, replays.tasks))
+    room = replay_room(backlog, settings)
     for batch, count in _alike(plan):
         summaries += count * math.prod(plan.summary_shape(batch)) * 8
         tasks = _task_bytes(plan, batch) * min(count, threads)
         largest_tasks = heapq.nlargest(threads, largest_tasks + tasks)
-    memory = _WORKER_BYTES + sum(largest_tasks)
+    memory = _WORKER_BYTES + int(min(sum(largest_tasks), room))
     if plan.experiment.catalog:
         memory += CACHE_BYTES + threads * 2 * (plan.times.columns + 2) * SHARD * 8
     if settings.backend == "local" and not settings.workers:  # The worker is in the driver.

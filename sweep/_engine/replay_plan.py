@@ -67,6 +67,8 @@ class ReplayPlan:
         (budget,) = experiment.values("c_tot", task.region.c_tot[-1:])
         held = experiment.objects if experiment.sized else min(budget, experiment.objects)
         policy = self._policies(task)[-1]
+        if policy.plans:
+            held = min(experiment.objects, experiment.requests.warm_up)
         per_object = policy.bytes_per_object + 12 + 16 * experiment.sized + self._routings(task)
         chunks = 12 if experiment.catalog else solver.CHUNKS_KEPT + 2
         return (

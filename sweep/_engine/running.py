@@ -1,5 +1,6 @@
 """Run a sweep: create its cube, or go on with it."""
 
+import math
 import os
 import tempfile
 from collections.abc import Mapping
@@ -15,7 +16,7 @@ from .._spec import DEFAULT_OUT, Spec, cluster_settings
 from .catalogs import require_sources
 from .driver import Driver
 from .experiment import FIELD_OF
-from .forecasting import forecast, require_fit
+from .forecasting import forecast, replay_room, require_fit
 from .progress import Progress
 from .provenance import Provenance
 from .resuming import find_backlog
@@ -147,6 +148,7 @@ def fill(
             backlog.ready_cube(workspace)
             return
         require_fit(backlog, settings)
+        room = replay_room(backlog, settings) if client is None else math.inf
         try:
             # The cluster comes first: if it refuses, nothing has been written.
             with (
@@ -154,7 +156,7 @@ def fill(
             ):
                 if backlog.experiment.catalog:
                     pool.require_path(backlog.experiment.catalog.path)
-                Driver(backlog, pool, backlog.ready_cube(workspace), progress).run()
+                Driver(backlog, pool, backlog.ready_cube(workspace), progress, room).run()
         except SettingsError as error:
             raise InputError(str(error)) from error
 

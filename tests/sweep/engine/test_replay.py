@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cachesweep import storage, sweep
+from cachesweep import solver, storage, sweep
+from cachesweep.cluster import Pool
 from cachesweep.solver._replay import simulation
 from cachesweep.storage._cube.writer import CubeWriter
 from cachesweep.sweep._engine import replay_plan, task_plan
@@ -210,6 +211,21 @@ def test_a_dry_run_projects_memory_from_the_objects_and_time_from_the_requests(c
     assert long["memory per worker"] == short["memory per worker"] != few["memory per worker"]
     assert long["time on one core"].endswith(" h")
     assert short["replays"] == "2,400 (1 policy x cells), of which 2,400 to compute"
+
+
+def test_replays_wait_for_room_in_the_machines_memory(cli, run, monkeypatch):
+    expected, submit, waiting = run("roomy.zarr", policy="lru,fifo", **ZIPF), Pool.submit, []
+
+    def watching(pool, task, function, *args, **options):
+        if function in (solver.replay, solver.baselines):
+            waiting.append(int(storage.open_cube("cube.zarr")["replay_done"].sum()))
+        submit(pool, task, function, *args, **options)
+
+    monkeypatch.setattr(Pool, "submit", watching)
+    monkeypatch.setattr("distributed.system.MEMORY_LIMIT", 200 * 2**20)
+    assert_same_bits(run(policy="lru,fifo", **ZIPF), expected)
+    assert waiting == [0, 0, expected["done"].size]
+    assert "this machine can spare 120 MiB" in cli("run", "--policy=lru", status=2).stderr
 
 
 def test_a_sweep_file_a_stored_trace_and_a_damaged_one(cli, run):
