@@ -73,10 +73,15 @@ class Measured:
             demand, values = self._values(shard, span, padding=TILE)
             given = np.pad(self._given(shard, span), ((0, 0), (0, WIDTH)))
             parts = np.zeros((len(starts), *sums.shape[1:]))
+            # Where every object fits, the last three columns need no sums of their own.
+            all_fit = self.size_limit is not None and values[Column.COUNT, : len(demand)].all()
+            values = values[: Column.OVERSIZE_TRAFFIC] if all_fit else values
             drawing = seeds[owners], np.array(self.probabilities, float)
             scan_values(
                 starts, stops, *drawing, routes.chain, origin, given, values, scratch, parts
             )
+            if all_fit:
+                parts[..., Column.ALL_TRAFFIC] = parts[..., Column.TRAFFIC]
             sums[owners] += parts
             opening = starts == intervals.starts[owners]
             ends[owners[opening], 0] = demand[starts[opening] - origin]

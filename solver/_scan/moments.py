@@ -33,21 +33,26 @@ _FEW_WORDS = 8
 
 
 @inlined
-def fill_moments(bitmaps: np.ndarray, row: int, words: int, highest: int, out: np.ndarray) -> None:
-    """Write the moments of `bitmaps[row]`, whose words are full from number `words` on."""
-    if words > _FEW_WORDS or highest == 0:
-        store(out, (row, 0), _moments_of(load(bitmaps, (row, 0)), highest))
-        return
-    store(out, (row, 0), filled(_OF_A_FULL_WORD))
-    for word in range(words):
-        bits, moments = np.int64(bitmaps[row, word]), 0
-        for place in range(8):
-            moments += _OF_A_BYTE[place, bits >> 8 * place & 255]
-        out[row, word] = moments
+def moments_of(bitmaps: np.ndarray, row: int, words: int, highest: int, out: np.ndarray) -> Any:
+    """Return the moments of `bitmaps[row]`, and keep them in `out[row]`.
+
+    Its words are full from number `words` on.
+    """
+    if words <= _FEW_WORDS and highest:
+        store(out, (row, 0), filled(_OF_A_FULL_WORD))
+        for word in range(words):
+            bits, moments = np.int64(bitmaps[row, word]), 0
+            for place in range(8):
+                moments += _OF_A_BYTE[place, bits >> 8 * place & 255]
+            out[row, word] = moments
+        return load(out, (row, 0))
+    counted = _counted(load(bitmaps, (row, 0)), highest)
+    store(out, (row, 0), counted)
+    return counted
 
 
 @inlined
-def _moments_of(bits: Any, highest: int) -> Any:
+def _counted(bits: Any, highest: int) -> Any:
     """Pack the moments up to the `highest`. The fields above it hold anything."""
     if not any_set(~bits):  # As always after the last link.
         return filled(_OF_A_FULL_WORD)

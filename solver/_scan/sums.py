@@ -23,7 +23,7 @@ from .._kernels import (
 )
 from .._kernels import total as add_up
 from .._scenarios import ALL, DIGITS, WORD, Routes, draw_tile, route_tile
-from .moments import fill_moments, moment
+from .moments import moment, moments_of
 from .series import degree_of_fit, fill_fits, fill_powers
 
 TILE = WIDTH * WORD
@@ -130,7 +130,7 @@ def scan_zipf(
                     fill_fits(alphas[row], first, degree, terms, demand, row)
                 else:
                     fill_powers(alphas[row], first + 1.0, 1.0, words * WORD, terms, demand, row)
-            fill_moments(reached, 0, words, highest, moments)
+            moments_of(reached, 0, words, highest, moments)
 
             for seed in range(seeds.shape[1]):
                 drawn = _draw(seeds[interval, seed], probabilities, first, words, drawn, tile)
@@ -138,8 +138,8 @@ def scan_zipf(
                     bits = route_tile(route, chain, tile, first // WORD - drawn[1], reached)
                     store(carried, (0, 0), bits)
                     # The moments are whole numbers, so a route's are an exact difference.
-                    fill_moments(reached, route + 1, words, highest, moments)
-                    own = load(moments, (route + 1, 0)) - load(moments, (chain[route, 1], 0))
+                    up_to_here = moments_of(reached, route + 1, words, highest, moments)
+                    own = up_to_here - load(moments, (chain[route, 1], 0))
                     count = add_up(moment(own, 0))
                     if count == 0:
                         continue

@@ -15,6 +15,8 @@ GENERATOR = "splitmix64-1"
 WORD = 64
 #: Rows of scratch that `draw_tile` needs below the links', for the binary digits of a link's index.
 DIGITS = 6
+#: A tile is hardly ever settled in fewer rounds, so to ask would only cost time.
+_SURE_ROUNDS = 10
 
 ALL = np.uint64(2**64 - 1)
 _STEP = np.uint64(0x9E3779B97F4A7C15)
@@ -43,7 +45,7 @@ def _bernoulli(key: Any, probability: float, steps: Any) -> Any:
     """
     chosen, undecided = filled(0), filled(ALL)
     depth = 0
-    while 0 < probability < 1 and any_set(undecided):
+    while 0 < probability < 1 and (depth < _SURE_ROUNDS or any_set(undecided)):
         digits = _mix(steps + splitmix(key, depth))
         probability *= 2
         if probability >= 1:
@@ -61,6 +63,8 @@ def _adopt_orphans(seed: int, orphans: Any, steps: Any, links: int, tile: np.nda
     """Give each orphan to one link, exactly uniformly.
 
     It draws the binary digits of an index, and draws again while that is beyond the last link.
+    Late attempts have few words left, and still take the whole tile: on AVX2, the mispredicted
+    branches of picking those words out cost what the smaller draw saves.
     """
     places = 0
     while 1 << places < links:
