@@ -11,12 +11,19 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
-from numba.core import config
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_CONFIG: Any = config
+
+def _if_known(**options: bool) -> dict[str, Any]:
+    """Keep those of Numba's undocumented options that it still has. They only save time."""
+    known = getattr(getattr(numba.njit(lambda: None), "targetdescr", None), "options", None)
+    return {name: value for name, value in options.items() if hasattr(known, name)}
+
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", **_if_known(no_cfunc_wrapper=True)}
+_INLINED = {**_OPTIONS, **_if_known(forceinline=True, no_cpython_wrapper=True, _nrt=False)}
+_CONFIG: Any = cast(Any, numba).config
 
 
 def kernel(function: Function) -> Function:
@@ -32,8 +39,7 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a function into the kernels that call it. It may not allocate."""
-    options = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**_INLINED)(function))
 
 
 @cache
@@ -69,10 +75,10 @@ def _fingerprint() -> str:
     Numba overlooks a changed callee in another module, and unlike nodes that share a home folder
     would race for the same file names.
     """
-    processor = (
-        _CONFIG.CPU_NAME or binding.get_host_cpu_name(),
-        _CONFIG.CPU_FEATURES or binding.get_host_cpu_features().flatten(),
-    )
+    features = _CONFIG.CPU_FEATURES
+    with suppress(RuntimeError):  # On some processors LLVM cannot tell.
+        features = features or binding.get_host_cpu_features().flatten()
+    processor = _CONFIG.CPU_NAME or binding.get_host_cpu_name(), features
     digest = hashlib.sha256(repr((numba.__version__, processor)).encode())
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())

@@ -16,8 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.datamodel.models import PrimitiveModel
-from numba.extending import intrinsic, lower_builtin, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 32
 
@@ -36,11 +35,11 @@ class Vector(types.Type):
 
 
 @register_model(Vector)
-class VectorModel(PrimitiveModel):
+class VectorModel(models.PrimitiveModel):
     """A vector lives in registers."""
 
-    def __init__(self, models: Any, vector: Vector) -> None:
-        super().__init__(models, vector, _REALS if vector.dtype == types.float64 else _WORDS)
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, _REALS if vector.dtype == types.float64 else _WORDS)
 
 
 Words, Reals = Vector(types.uint64), Vector(types.float64)

@@ -70,7 +70,8 @@ def _descend(scenarios: Scenarios, designs: Designs) -> Cuts:
         runs = items[covered]
         single_objects = bool((runs.lengths <= WORD).all())
         items, run = scenarios.objects(runs) if single_objects else scenarios.pieces(runs)
-        windows = np.searchsorted(covered[run], windows)
+        finer = np.bincount(covered[run] + 1, minlength=windows.max() + 1)
+        windows = np.cumsum(finer)[windows]
 
     starts = windows[..., 0].copy()
     misfit_link = narrow_windows(keep=0)

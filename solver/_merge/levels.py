@@ -77,16 +77,15 @@ class Scenarios:
             summary = self.profile.scan(children, self.routes, seeds[first + parent, None])
             (own,) = np.nonzero((first <= parent_of) & (parent_of < first + step))
             child, run = _members(parent, parent_of[own] - first)
-            run = own[run]
-            lanes = runs.lanes[run]
-            at = child * len(self.routes) + lanes % len(self.routes)
+            at = child * len(self.routes) + (runs.lanes[own] % len(self.routes))[run]
             sums = summary.sums.reshape(-1, self.profile.columns)
-            (kept,) = np.nonzero(sums[at, Column.COUNT])
+            kept = (sums[:, Column.COUNT] > 0)[at]
+            child, run, at = child[kept], own[run[kept]], at[kept]
             ranks, demand = (
-                ends.take(child[kept], axis=0) for ends in (_ends_of(children), summary.ends[0])
+                ends.take(child, axis=0) for ends in (_ends_of(children), summary.ends[0])
             )
-            parts.append(Items(lanes[kept], ranks, demand, sums.take(at[kept], axis=0)))
-            owners.append(run[kept])
+            parts.append(Items(runs.lanes[run], ranks, demand, sums.take(at, axis=0)))
+            owners.append(run)
         if len(parts) == 1:
             return parts[0], owners[0]
         order = np.argsort(owner := np.concatenate(owners), kind="stable")
@@ -133,5 +132,8 @@ def _pairs(first: np.ndarray, last: np.ndarray) -> np.ndarray:
 
 def _members(group_of: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """List the members of each of `groups` in turn, and whose turn it is. `group_of` ascends."""
-    members, turn = Intervals(*np.searchsorted(group_of, [groups, groups + 1])).cut(1)
-    return members.starts, turn
+    sizes = np.bincount(group_of)
+    counts = sizes[groups]
+    shifts = np.cumsum(sizes)[groups] - np.cumsum(counts)
+    turn = np.arange(len(groups)).repeat(counts)
+    return np.arange(len(turn)) + shifts[turn], turn

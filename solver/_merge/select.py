@@ -50,6 +50,42 @@ def _look_at(
     keys[link, _RANK] = ranks[item, end]
 
 
+@inlined
+def _above(worth: float, demand: np.ndarray, end: int, value: float, start: int, stop: int) -> int:
+    """Return where those of a lane's items stop whose first or last object is worth more."""
+    while start < stop:
+        middle = (start + stop) >> 1
+        if demand[middle, end] * value > worth:
+            start = middle + 1
+        else:
+            stop = middle
+    return start
+
+
+@inlined
+def _head_start(
+    demand: np.ndarray, before: np.ndarray, values: np.ndarray, windows: np.ndarray, room: float
+) -> float:
+    """Bisect for a worth such that all that opens above it fits. The merge can start from there."""
+    pivot = low = high = 0
+    for link in range(len(values)):
+        if values[link] > 0 and windows[link, 1] - windows[link, 0] > high - low:
+            pivot, low, high = link, windows[link, 0], windows[link, 1]
+    fitting = np.inf
+    while high - low > 2:
+        middle = (low + high) >> 1
+        worth, opened = demand[middle, 0] * values[pivot], 0
+        for link in range(len(values)):
+            start, stop = windows[link, 0], windows[link, 1]
+            stop = _above(worth * (1 - 4 * TIE), demand, 0, values[link], start, stop)
+            opened += before[stop] - before[start]
+        if opened <= room and worth > 0:
+            low, fitting = middle, worth
+        else:
+            high = middle
+    return fitting
+
+
 @kernel
 def narrow(
     ranks: np.ndarray,
@@ -72,15 +108,24 @@ def narrow(
     overflowed = np.empty(designs, np.int64)
     events, sure = np.empty(links, np.int64), np.empty(links, np.int64)
     keys = np.empty((links, 4))
+    before = np.empty(len(sums) + 1, np.int64)  # It may wrap around: only differences count.
+    before[0] = 0
+    for item in range(len(sums)):
+        before[item + 1] = before[item] + np.int64(sums[item, weight])
+
     for design in range(designs):
+        room, closed = settled.room[design], 0.0
+        worth = _head_start(demand, before, values[design], windows[design], room)
         for link in range(links):
-            sure[link] = windows[design, link, 0]
+            start, stop = windows[design, link, 0], windows[design, link, 1]
+            sure[link] = _above(worth, demand, 1, values[design, link], start, stop)
+            closed += before[sure[link]] - before[start]
             events[link] = 2 * sure[link]
             keys[link, _PRICE] = prices[design, link]
-            if sure[link] < windows[design, link, 1]:
+            if sure[link] < stop:
                 _look_at(events[link], ranks, demand, values[design, link], keys, link)
 
-        room, opened, closed, best = settled.room[design], 0.0, 0.0, -1
+        opened, best = closed, -1
         while closed <= room:
             best = -1
             for link in range(links):

@@ -59,22 +59,12 @@ def _leave_out_beyond(objects: int, reached: np.ndarray) -> int:
 
 
 @inlined
-def _draw(
-    seed: int,
-    probabilities: np.ndarray,
-    first: int,
-    words: int,
-    drawn: tuple[int, int],
-    tile: np.ndarray,
-) -> tuple[int, int]:
-    """Have the tile hold the `words` from rank `first` on. Return its seed and its first word.
+def _holds(drawn: tuple[int, int], seed: int, first: int, words: int) -> bool:
+    """Tell whether the tile `drawn` for a seed and a first word has these words from rank `first`.
 
-    A merge rescans many short intervals under one seed, and neighbours share what was `drawn`.
+    A merge rescans many short intervals under one seed, and neighbours share a tile.
     """
-    if seed == drawn[0] and 0 <= first // WORD - drawn[1] <= WIDTH - words:
-        return drawn
-    draw_tile(seed, probabilities, first // WORD, tile)
-    return seed, first // WORD
+    return seed == drawn[0] and 0 <= first // WORD - drawn[1] <= WIDTH - words
 
 
 @inlined
@@ -133,7 +123,9 @@ def scan_zipf(
             moments_of(reached, 0, words, highest, moments)
 
             for seed in range(seeds.shape[1]):
-                drawn = _draw(seeds[interval, seed], probabilities, first, words, drawn, tile)
+                if not _holds(drawn, seeds[interval, seed], first, words):
+                    drawn = seeds[interval, seed], first // WORD
+                    draw_tile(drawn[0], probabilities, drawn[1], tile)
                 for route in range(len(chain)):
                     bits = route_tile(route, chain, tile, first // WORD - drawn[1], reached)
                     store(carried, (0, 0), bits)
@@ -187,13 +179,14 @@ def scan_values(
     for interval in range(len(starts)):
         for first in range(starts[interval], stops[interval], TILE):
             words = _leave_out_beyond(stops[interval] - first, reached)
-            at, skipped = first - origin, 0
+            at = first - origin
             for link in range(len(given)):
                 store(tile, (link, 0), load(given, (link, at // WORD)))
             for seed in range(seeds.shape[1]):
-                if len(given) == 0:
-                    drawn = _draw(seeds[interval, seed], probabilities, first, words, drawn, tile)
-                    skipped = first // WORD - drawn[1]
+                if len(given) == 0 and not _holds(drawn, seeds[interval, seed], first, words):
+                    drawn = seeds[interval, seed], first // WORD
+                    draw_tile(drawn[0], probabilities, drawn[1], tile)
+                skipped = 0 if len(given) else first // WORD - drawn[1]
                 for route in range(len(chain)):
                     bits = route_tile(route, chain, tile, skipped, reached)
                     if any_set(bits):

@@ -74,8 +74,10 @@ def _adopt_orphans(seed: int, orphans: Any, steps: Any, links: int, tile: np.nda
         beyond = filled(0)
         for place in range(places):
             digits = _mix(steps + splitmix(splitmix(seed, 2 * place + 1), attempt))
-            kept = load(tile, (links + place, 0)) & ~pending
-            store(tile, (links + place, 0), kept | (digits & pending))
+            if attempt:  # Only the pending objects take the new digit.
+                kept = load(tile, (links + place, 0))
+                digits = kept ^ (kept ^ digits) & pending
+            store(tile, (links + place, 0), digits)
             beyond = beyond & digits if (links - 1) >> place & 1 else beyond | digits
         pending &= beyond
         attempt += 1
