@@ -1,5 +1,5 @@
 from ._analysis import summarize
-from ._engine import extend, place, run
+from ._engine import extend, place, run, solve
 from ._figures import (
     plot_bill,
     plot_billed_rate,
@@ -25,5 +25,6 @@ __all__ = [
     "plot_hit_ratio_loss",
     "report",
     "run",
+    "solve",
     "summarize",
 ]

@@ -1,4 +1,5 @@
 from .inspection import describe_progress
+from .instance import solve
 from .placement import place
 from .progress import Progress
 from .provenance import Provenance
@@ -14,4 +15,5 @@ __all__ = [
     "place",
     "rehearse",
     "run",
+    "solve",
 ]
