@@ -29,8 +29,8 @@ def report(label: str, objects: int, call: Callable[[], object]) -> None:
     print(f"{label}: {rate:.2g} a second")
 
 
-def report_scan(label: str, start: int, objects: int) -> None:
-    source = solver.Zipf(10**12, (0.8, 1.2), FAIR)
+def report_scan(label: str, start: int, objects: int, probabilities: tuple = FAIR) -> None:
+    source = solver.Zipf(10**12, (0.8, 1.2), probabilities)
     interval = solver.Intervals(np.array([start]), np.array([start + objects]))
     routes = solver.Routes.under(np.array([[0.0, 1, 2]]))
     report(label, objects, lambda: source.scan(interval, routes, range(SEEDS)))
@@ -40,6 +40,7 @@ def main() -> int:
     tile = aligned((len(FAIR) + DIGITS, WIDTH), np.uint64)
     report("bitmaps alone", 2**22, lambda: draw_only(np.array(FAIR), 2**22 // 64, tile))
     report_scan("scan by lines", 2**30, 2**22)
+    report_scan("scan by lines, unequal probabilities", 2**30, 2**21, (0.3, 0.6, 0.45))
     report_scan("scan by parabolas", 2**22, 2**22)
     report_scan("scan by masked sums", 2**16, 2**18)
 

@@ -16,7 +16,7 @@ from .levels import Items, Scenarios
 from .select import Settled, narrow
 
 #: A bound on memory: designs times links that are narrowed together.
-_WINDOWS_AT_ONCE = 4096
+_WINDOWS_AT_ONCE = 2048
 #: In place of a lane: the link stores nothing.
 CLOSED = -1
 
