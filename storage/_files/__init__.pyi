@@ -17,6 +17,7 @@ from .sql import (
     reading_input,
     write_parquet,
 )
+from .wording import as_called, on_command_line
 from .zarr_group import create_array, holds, read_attributes, reading, stamp, writing
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "InputError",
     "StorageError",
     "Unreadable",
+    "as_called",
     "can_name",
     "check_table_name",
     "connect",
@@ -37,6 +39,7 @@ __all__ = [
     "local_path",
     "memory_in_bytes",
     "new_file",
+    "on_command_line",
     "one_row",
     "parquet_sql",
     "read_attributes",

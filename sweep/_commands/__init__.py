@@ -10,6 +10,7 @@ import click
 
 from ...cluster import ClusterError, SettingsError
 from ...storage import InputError, StorageError
+from ...storage._files import on_command_line
 from .extend import extend
 from .ingest import ingest
 from .place import place
@@ -28,14 +29,15 @@ class _Commands(click.Group):
     """Ends with one message and no traceback, for every failure that is foreseen."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        try:
-            return super().invoke(ctx)
-        except (InputError, SettingsError) as error:
-            raise _BadInput(str(error)) from error
-        except (StorageError, ClusterError) as error:
-            raise click.ClickException(str(error)) from error
-        except MemoryError as error:
-            raise click.ClickException(f"out of memory ({error})") from error
+        with on_command_line():
+            try:
+                return super().invoke(ctx)
+            except (InputError, SettingsError) as error:
+                raise _BadInput(str(error)) from error
+            except (StorageError, ClusterError) as error:
+                raise click.ClickException(str(error)) from error
+            except MemoryError as error:
+                raise click.ClickException(f"out of memory ({error})") from error
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)

@@ -8,6 +8,8 @@ from contextlib import contextmanager, nullcontext
 import rich.progress
 from rich.console import Console
 
+from ...storage._files import as_called
+
 _FIRST_LINE_SECONDS, _LATER_LINE_SECONDS = 10, 300
 
 
@@ -44,7 +46,7 @@ class Progress:
         self._next_line, self._pause = 0.0, _FIRST_LINE_SECONDS
 
     def notify(self, message: str) -> None:
-        self._console.print(message, soft_wrap=True)
+        self._console.print(as_called(message), soft_wrap=True)
 
     @contextmanager
     def tracking(self, work: float, totals: Mapping[str, int]) -> Generator[None]:
