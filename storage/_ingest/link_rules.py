@@ -12,35 +12,39 @@ _OPTIONS = TableOptions(object_column="match", header=True)
 
 # A rule with a name has a `host` and a `path`, either of which may be empty. One with an address
 # has the `network` of its first `bits`. A lone address is both, as it can be a URL's host.
+# Rules that only differ in their spelling become one, with the links of all.
 _RULES = r"""
 CREATE TABLE rules AS
 WITH split AS (
-    SELECT object AS text, bit_or(links) AS links, regexp_extract(
+    SELECT object AS text, links, regexp_extract(
         object, '^(?:[A-Za-z]+://)?\.?([^/]*)((?s:.*))', ['host', 'path']
-    ) AS parts FROM ({rows}) GROUP BY object
+    ) AS parts FROM ({rows})
 ), named AS (
-    SELECT text, links, parts.path AS path, lower(parts.host) AS host FROM split
+    SELECT text, links, parts.path AS path, lower(parts.host) AS name FROM split
 ), addressed AS (
-    SELECT *, address_of(host) AS address, if(contains(host, ':'), 0, 96) AS skipped,
-        try_cast(regexp_extract(path, '^/(\d+)$', 1) AS BIGINT) AS given_bits FROM named
+    SELECT *, address_of(name) AS address, if(contains(name, ':'), 0, 96)
+        + try_cast(regexp_extract(path, '^/(\d{1,9})$', 1) AS INTEGER) AS length
+    FROM named
 ), measured AS (
-    SELECT *, address IS NOT NULL AND given_bits IS NOT NULL AS is_prefix,
-        if(address IS NOT NULL AND path = '', 128, skipped + least(given_bits, 999)) AS bits
+    SELECT *, address IS NOT NULL AND length IS NOT NULL AS is_prefix,
+        CASE WHEN is_prefix THEN length WHEN address IS NOT NULL AND path = '' THEN 128 END AS bits
     FROM addressed
+), merged AS (
+    SELECT min(text) AS text, bit_or(links) AS links, path, bits,
+        if(is_prefix OR text = '*', NULL,
+            rtrim(regexp_replace(name, ':(80|443)$', ''), '.')) AS host,
+        if(bits <= 128, network_of(address, bits), NULL) AS network,
+        CASE
+            WHEN bits > 128 THEN 'has too long a prefix'
+            WHEN address IS NULL AND regexp_full_match(name, '[\d.]+|[^\[]*:.*:.*')
+                THEN 'is no valid address'
+            WHEN text <> '*' AND contains(text, '*')
+                THEN 'has a *: leave it out, as a host covers its subdomains and a path is a prefix'
+            WHEN regexp_matches(name, '[\s,;|]') THEN 'is not one host'
+        END AS fault
+    FROM measured GROUP BY ALL
 )
-SELECT (row_number() OVER (ORDER BY text))::INTEGER AS rule, text, links, path,
-    if(is_prefix OR text = '*', NULL, rtrim(regexp_replace(host, ':(80|443)$', ''), '.')) AS host,
-    if(address IS NOT NULL AND (is_prefix OR path = ''), bits, NULL)::INTEGER AS bits,
-    network_of(address, least(bits, 128)) AS network,
-    CASE
-        WHEN is_prefix AND bits > 128 THEN 'has too long a prefix'
-        WHEN address IS NULL AND regexp_full_match(host, '[\d.]+|[^\[]*:.*:.*')
-            THEN 'is no valid address'
-        WHEN text <> '*' AND contains(text, '*')
-            THEN 'has a *: leave it out, as a host covers its subdomains and a path is a prefix'
-        WHEN regexp_matches(host, '[\s,;|]') THEN 'is not one host'
-    END AS fault
-FROM measured
+SELECT (row_number() OVER (ORDER BY text))::INTEGER AS rule, * FROM merged
 """
 
 

@@ -198,8 +198,9 @@ def _column_name(column: str | int | None) -> str | None:
 
 
 def _names(names: str | int | Iterable[str | int]) -> tuple[str, ...]:
-    is_one = isinstance(names, str) or not isinstance(names, Iterable)
-    return (str(names),) if is_one else tuple(dict.fromkeys(map(str, names)))
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        return (str(names),)
+    return tuple(dict.fromkeys(map(str, names)))
 
 
 def _require_room(out: Path, overwrite: bool) -> None:

@@ -217,7 +217,7 @@ def _notes(grouping: Grouping) -> Iterator[str]:
             break
     clocks = [count for count in counted if "time" in sources[count.source].values]
     if untimed := sum(count.rows - count.timed for count in clocks):
-        yield f"the times of {untimed:,} requests could not be read"
+        yield f"the times of {untimed:,} requests could not be read; ISO 8601 and Unix times can"
     may_hold_counts = not any(s.roles.demand or s.table.is_log for s in sources)
     if may_hold_counts and grouping.tally.rows("counted") == grouping.objects > 1:
         yield "no object repeats; if a column holds counts, give --demand-column"

@@ -94,7 +94,7 @@ def _fields_among(named: Mapping[str, Column]) -> dict[Field, Column]:
 def _holds_statuses(column: Column) -> bool:
     """A `status` may also be `active`, or a `response` a text."""
     cells = [cell for cell in column.sample if cell not in ("", "-", "-1", "0", "000")]
-    statuses = sum(bool(re.match(r"[1-5]\d\d\b", cell)) for cell in cells)
+    statuses = sum(bool(re.match(r"[1-5](\d\d\b|\.\d*[eE]\+?0*2)", cell)) for cell in cells)
     return 2 * statuses >= len(cells) and any(column.sample or "?")
 
 

@@ -13,7 +13,7 @@ from .format_strings import Token, Variable, split_format
 _NUMBER = r"\+?\d{1,15}|-"
 #: What a value looks like, by its variable or else by its field.
 _SHAPES = {
-    "method": "[A-Z][A-Z_-]*",
+    "method": "[A-Z_-]+",
     "status": r"\d{3}|-1?",
     "bytes": _NUMBER,
     "object_size": _NUMBER,

@@ -11,7 +11,10 @@ from .fields import find_fields
 _EARLIEST, _LATEST = 6 * 10**8, 2**32
 _TICKS_A_SECOND = (1, 10**3, 10**6, 10**9)
 _COMMON = "%d/%b/%Y:%H:%M:%S %z"
-_DAYS = ("%d/%b/%Y:", "%d/%b/%Y ", "%Y-%m-%d ", "%Y-%m-%dT", "%a, %d %b %Y ", "%b %d, %Y @ ")
+_DAYS = (
+    *("%d/%b/%Y:", "%d/%b/%Y ", "%Y-%m-%d ", "%Y-%m-%dT", "%d.%m.%Y ", "%d-%b-%Y ", "%d %b %Y "),
+    *("%a, %d %b %Y ", "%b %d, %Y ", "%b %d, %Y @ "),
+)
 _OTHERS = [f"{day}%H:%M:%S.{end}" for day in _DAYS for end in ("%f", "", "%f %z", " %z")]
 # Up to the seconds, their fraction and the offset. Go adds the zone's name, as in `+0100 CET`.
 _PARTS = r"^\[?(.*:\d\d:\d\d)(?:[.,](\d{1,6})\d*)?(?: ?GMT| ?UTC|( [+-]\d{4})(?: [A-Z]+)?)?\]?$"
@@ -23,6 +26,8 @@ def find_time(columns: Sequence[Column]) -> Column | None:
     date, time = fields.get("date"), fields.get("time")
     if date is None or time is None:
         return time or date
+    if not is_clock(time):
+        return date if is_clock(date) else time
     if time.plain_name != "time" or any(len(cell.partition(":")[0]) > 2 for cell in time.sample):
         return time
     sample = tuple(map(" ".join, zip(date.sample, time.sample, strict=True)))

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 from .._catalog import folded
 from .._files import InputError
-from .._readers import USUAL_NAMES, Column, Table
+from .._readers import SIZE_UNITS, USUAL_NAMES, Column, Table
 
 
 class FreeColumns:
@@ -36,6 +36,10 @@ class FreeColumns:
     def take_named_after(self, links: Collection[str]) -> list[Column]:
         names = {folded(link) for link in links}
         return self.take([column for column in self.columns if folded(column.name) in names])
+
+    def require_bytes(self, size: Column | None) -> None:
+        if size and (unit := SIZE_UNITS.intersection(size.plain_name.split("_"))):
+            self.refuse(f"the sizes in {size} are in {min(unit).upper()}", "sizes in bytes")
 
     def refuse(self, doubt: str, remedy: str) -> NoReturn:
         columns = ", ".join(

@@ -39,7 +39,8 @@ def _all_requests(table: Table, options: TableOptions, links: Collection[str] | 
     """Read a log as release 0.1 did, as a table like any other. Where that fails, do the like."""
     with suppress(InputError):
         if (roles := table_roles(table, options, links)).demand is None:
-            return roles
+            # Without --link, it took any two columns of 0 and 1 for links.
+            return roles if links else replace(roles, link_flags=())
     roles = _request_roles(table, options, links)
     return replace(roles, size=roles.size or roles.sent, sent=None, request=None)
 
@@ -49,6 +50,7 @@ def _request_roles(table: Table, options: TableOptions, links: Collection[str] |
     ignored = free.take_all_given(options.ignore_columns, "--ignore-column")
     ids = free.take_all_given(options.object_columns, "--object-column")
     size = free.take_given(options.size_column, "--size-column")
+    free.require_bytes(size)
     link_list = free.take_named("links", "--ignore-column")
     flags = [] if link_list else free.take_named_after(links or ())
 

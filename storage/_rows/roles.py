@@ -11,7 +11,6 @@ from .._logs import Request, find_time
 from .._readers import (
     INCIDENTAL_NAMES,
     NO,
-    SIZE_UNITS,
     YES,
     Column,
     Table,
@@ -81,8 +80,7 @@ def table_roles(table: Table, options: TableOptions, links: Collection[str] | No
         )
     if not link_list and not flags:
         _require_no_link_column(free)
-    if size and (unit := SIZE_UNITS.intersection(size.plain_name.split("_"))):
-        free.refuse(f"the sizes in {size} are in {min(unit).upper()}", "sizes in bytes")
+    free.require_bytes(size)
     time = None if demand else time or _only_possible_time(free.columns)
     used = (object, *ids, demand, size, link_list, *flags, time)
     unused = tuple(column for column in table.columns if column not in used)

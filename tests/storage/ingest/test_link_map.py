@@ -13,7 +13,8 @@ MAP = """match,links
 example.com,a
 WWW.example.com:443,b
 example.com/video/,c
-example.com/video/hd/,a|c
+example.com/video/hd/,a
+http://Example.com/video/hd/,c
 /video/,d
 192.0.2.0/24,e
 192.0.2.128/25,f

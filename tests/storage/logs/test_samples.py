@@ -57,6 +57,7 @@ def test_all_requests_gives_the_catalog_of_release_0_1(name):
 @pytest.mark.parametrize("name", ["traefik.jsonl", "akamai.jsonl", "squid.log"])
 def test_all_requests_counts_each_request_once_where_that_release_could_not(name):
     assert ingest_source(LOGS / name, all_requests=True).report.total_demand == 10
+    assert ingest_source(LOGS / name, all_requests=True, requests=True).links == {}
 
 
 def test_all_requests_passes_over_the_same_lines_as_that_release():
