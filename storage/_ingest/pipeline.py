@@ -147,7 +147,7 @@ def ingest(
 
 def _make_catalog(job: Job, source: Any, path: Path) -> IngestReport:
     connection, options = job.connection, job.options
-    link_map = LinkMap(job, load_rules(job, options.link_map)) if options.link_map else None
+    link_map = None if options.link_map is None else LinkMap(job, load_rules(job, options.link_map))
     open_text = partial(open_log_or_table, connection, options, job.known_links or ())
     tables, empty = open_tables(connection, source, options, open_text, job.scratch / "files")
     assigned = [(table, assign_roles(table, options, job.known_links)) for table in tables]

@@ -13,7 +13,7 @@ from .job import Job
 from .link_map import LinkMap, RuleUse
 from .parts import Parts, deal_rows
 from .sums import sum_by_object
-from .tally import Tally, tally_rows
+from .tally import Tally, file_names, tally_rows
 
 #: By demand, descending, and then by the bytes of the id.
 RANKING = "demand DESC, object"
@@ -56,8 +56,7 @@ def group_objects(
         f"count_if(has_only_ranges), sum(size) FROM {relation}",
     )
     if largest == 0:
-        names = ", ".join(s.table.name for s in sources[:3]) + " ..." * (len(sources) > 3)
-        raise InputError(f"every demand in {names} is zero")
+        raise InputError(f"every demand in {file_names(sources)} is zero")
     if sized and total_size > CATALOG_BYTES.most:
         raise InputError(f"the sizes add up to {total_size:,} bytes; the limit is 2**53 (8 PiB)")
 

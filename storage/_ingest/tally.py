@@ -1,7 +1,7 @@
 """What became of the rows: how many were counted, left out and skipped, and when they were."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
@@ -69,6 +69,8 @@ class Tally:
 
 def tally_rows(job: Job, sources: Sequence[Rows], parts: Parts) -> Tally:
     """Count the rows. Refuse a log of which too little is left."""
+    if not parts.folders:
+        raise InputError(f"there are no rows in {file_names(sources)}")
     ticked = "count(last_tick)" if job.keeps_trace else "0"
     found = job.connection.execute(
         f"SELECT source, reason, count(*), sum(sent), sum(size), count(time), {ticked}, min(time), "
@@ -83,7 +85,7 @@ def tally_rows(job: Job, sources: Sequence[Rows], parts: Parts) -> Tally:
     if not (job.options.format or job.options.all_requests):
         _require_most_lines(job, sources, tally)
     if not tally.rows("counted"):
-        raise InputError(_nothing_counted(dict.fromkeys(s.table.name for s in sources), tally))
+        raise InputError(_nothing_counted(file_names(sources), tally))
     return tally
 
 
@@ -100,10 +102,12 @@ def _require_most_lines(job: Job, sources: Sequence[Rows], tally: Tally) -> None
             raise unknown_log(rows.table.name, one_row(job.connection, query)[0], job.options)
 
 
-def _nothing_counted(files: Collection[str], tally: Tally) -> str:
-    names = ", ".join([*files][:3]) + " ..." * (len(files) > 3)
-    if not tally.counts:
-        return f"there are no rows in {names}"
+def file_names(sources: Sequence[Rows]) -> str:
+    names = [*dict.fromkeys(source.table.name for source in sources)]
+    return ", ".join(names[:3]) + " ..." * (len(names) > 3)
+
+
+def _nothing_counted(names: str, tally: Tally) -> str:
     if not tally.rows(*LEFT_OUT):
         return f"no line of {names} is a request in a known log format: give --log-format"
     reasons = ", ".join(f"{tally.rows(why):,} {why}" for why in LEFT_OUT if tally.of(why))

@@ -27,7 +27,8 @@ Field = Literal[
 _NAMES: dict[Field, str] = {
     "target": "request_uri ClientRequestURI request_url cs-uri url.original request "
     "request_line uri_with_args url uri cs-uri-stem request_path req_path ClientRequestPath "
-    "url.path uri_path http_path path object object_id cache_key key file page",
+    "url.path uri_path http_path path object object_id obj_id cache_key key file filename "
+    "page page_path content_id video_id resource asset",
     "bytes": "body_bytes_sent EdgeResponseBodyBytes response_body_size http.response.body.bytes "
     "DownstreamContentSize body_bytes bytes bytes_sent sent_bytes sc-bytes EdgeResponseBytes "
     "response_size response_bytes resp_bytes bytes_out total_bytes size size_bytes",
@@ -67,10 +68,12 @@ NAMES: dict[Field, list[str]] = {
 
 def find_fields(columns: Sequence[Column]) -> dict[Field, Column]:
     """Know columns by name. In JSON they may all be inside one object, such as `httpRequest`."""
-    parents = dict.fromkeys(column.name.rpartition(".")[0] for column in columns)
+    paths = (column.name.rpartition(".") for column in columns)
+    parents = [parent for parent, _, key in paths if squashed(key) in NAMES["target"]]
     outermost = _by_name(columns)
-    for named in (outermost, *(outermost | _by_name(columns, parent) for parent in parents)):
-        if {"target", "status"} <= (found := _fields_among(named)).keys():
+    for parent in dict.fromkeys(["", *parents]):
+        found = _fields_among(outermost | _by_name(columns, parent))
+        if {"target", "status"} <= found.keys():
             return found
     return _fields_among(outermost)
 
@@ -133,7 +136,7 @@ def require_known_host(
     if host is None or host.plain_name != "host" or _has_client(columns):
         return
     hosts = [cell for cell in host.sample if cell]
-    addresses = sum(bool(re.fullmatch(r"[\d.]+|\S*:\S*:\S*", cell)) for cell in hosts)
+    addresses = sum(cell.replace(".", "").isdecimal() or cell.count(":") > 1 for cell in hosts)
     has_whole_urls = all("://" in cell for cell in target.sample if cell)
     are_many = len(set(hosts)) > max(3, min(len(hosts) / 2, 50))
     if (10 * addresses > len(hosts) or are_many) and not has_whole_urls:

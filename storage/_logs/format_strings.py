@@ -40,6 +40,7 @@ _SPACES = {"time_local": 1}
 
 def split_format(string: str) -> list[Token]:
     """Take the string alone, or the whole directive as it stands in the server's configuration."""
+    string = string.encode(errors="backslashreplace").decode()  # As a log's stray bytes are read.
     string = _unquoted(string.strip()).replace('\\"', '"').replace("\\t", "\t")
     string = _URI_IN_PARTS.sub("${uri_with_args}${no_args}", string)
     is_nginx = len(_NGINX.findall(string)) >= len(_APACHE.findall(string))

@@ -14,7 +14,7 @@ from .patterns import Pattern
 # RE2's quickest matcher captures no more than this.
 _GROUPS = 4
 _COLUMN_NAMES: dict[Field, str] = {"target": "url", "host": "virtual_host"}
-_REFERRER_AND_AGENT = re.compile(r'"(?:[^"\\]|\\.)*" "(?:[^"\\]|\\.)*(?:"|$)')
+_REFERRER_AND_AGENT = re.compile(r'^"(?:[^"\\]|\\.)*" "(?:[^"\\]|\\.)*(?:"|$)')
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class LineLog:
             )
 
     def _notes(self) -> tuple[str, ...]:
-        unread = (_REFERRER_AND_AGENT.sub("", rest, count=1).strip() for rest in self.rests)
+        unread = (_REFERRER_AND_AGENT.sub("", rest).strip() for rest in self.rests)
         if not (example := next(filter(None, unread), None)):
             return ()
         return (

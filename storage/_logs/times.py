@@ -68,11 +68,14 @@ def time_sql(text: str) -> str:
     # Nanoseconds have more digits than a double.
     units += f" WHEN {number} >= {_EARLIEST * 10**9} THEN try_cast({digits} AS BIGINT) // 1000"
     tidied = f"regexp_replace({text}, {literal(_PARTS)}, '\\1.\\2\\3')"
-    return (
+    time = (
         f"coalesce(epoch_us(try_strptime({if_like('__/% %')}, {literal(_COMMON)})), "
         f"epoch_us(try_cast({if_like('____-%:%', '____/%:%')} AS TIMESTAMPTZ)), "
         f"CASE {units} END, epoch_us(try_strptime({tidied}, {literals(_OTHERS)})))"
     )
+    # A clock that was never set says 1970, or the year 1. The lambda keeps it to one evaluation.
+    is_plausible = f"time BETWEEN {_EARLIEST * 10**6} AND {_LATEST * 10**6}"
+    return f"list_filter([{time}], lambda time: {is_plausible})[1]"
 
 
 def tick_sql(text: str) -> str:

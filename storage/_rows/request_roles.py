@@ -23,16 +23,21 @@ _ID: tuple[Field, ...] = ("host", "target", "query")
 
 def assign_roles(table: Table, options: TableOptions, links: Collection[str] | None) -> Roles:
     """Find what the columns of any table mean, a request log or not."""
+    roles = _roles(table, options, links)
+    if options.ignore_query:
+        return replace(roles, object=replace(roles.object, text=without_query(roles.object.text)))
+    return roles
+
+
+def _roles(table: Table, options: TableOptions, links: Collection[str] | None) -> Roles:
     is_log = table.is_log and options.demand_column is None
     if not (is_log or is_request_log(table.name, table.columns, options)):
         roles = table_roles(table, options, links)
-    elif options.all_requests:
-        roles = _all_requests(table, options, links)
-    else:
-        roles = _request_roles(table, options, links)
-    if options.ignore_query:
-        roles = replace(roles, object=replace(roles.object, text=without_query(roles.object.text)))
-    return roles
+        # It is a log after all if the numbers that might have been counts are none.
+        as_requests = None if roles.demand else replace(options, requests=True)
+        if not (as_requests and is_request_log(table.name, table.columns, as_requests)):
+            return roles
+    return (_all_requests if options.all_requests else _request_roles)(table, options, links)
 
 
 def _all_requests(table: Table, options: TableOptions, links: Collection[str] | None) -> Roles:

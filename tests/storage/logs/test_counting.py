@@ -139,6 +139,10 @@ def test_a_column_that_may_hold_counts_is_asked_about():
     assert ingest_content(TABLE.replace("hit,", "hits,"), requests=True).demand == TABLE_DEMAND
 
 
+def test_numbers_that_are_no_counts_leave_it_a_log():
+    assert ingest_content("url,status,edge_id\n/a,200,5\n/a,404,3\n").demand == {"/a": 1}
+
+
 def test_a_log_may_name_its_links():
     content = "time,url,status,links\n1,/a,200,cheap\n2,/a,200,peering\n3,/b,404,\n"
     assert ingest_content(content).links == {"/a": {"cheap", "peering"}}

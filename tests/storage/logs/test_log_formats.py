@@ -98,7 +98,16 @@ def test_w3c_fields_may_change_midway():
             (text, None)
             for text in ("01/03/25 10:00:00", "01/03/2025 10:00:00", "infinity", "12", "")
         ),
-        *((text, None) for text in ("2025-03-01", "2025-03-01 10:00:00 PM", "nan", "1e30")),
+        *(
+            (text, None)
+            for text in (
+                "2025-03-01",
+                "2025-03-01 10:00:00 PM",
+                "nan",
+                "1e30",
+                "0001-01-01T00:00:00Z",
+            )
+        ),
     ],
 )
 def test_times(text, utc, tmp_path):
@@ -121,6 +130,10 @@ def test_a_log_that_is_not_understood_is_refused_with_its_first_line(content, op
     said = refusal(lines(content), **options)
     assert f"{message}. The first is {content[0]!r}. Give" in said
     assert "--log-format" in said
+
+
+def test_a_w3c_log_may_have_no_requests():
+    assert refusal(W3C[0]) == "there are no rows in FILE"
 
 
 def test_a_format_string_needs_a_target():
