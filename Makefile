@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BENCHMARKS ?= kernel speed memory wide projection ingest
+BENCHMARKS ?= kernel speed memory wide merge projection ingest logs replay
 
 .PHONY: run test lint bench
 

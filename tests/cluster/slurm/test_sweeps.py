@@ -104,6 +104,20 @@ def test_two_jobs_of_which_one_is_cancelled(slurm, sweep_file, tmp_path):
     assert storage.open_cube(out).identical(cube_of(tmp_path / "local.zarr", *size))
 
 
+@pytest.mark.parametrize("is_log", [False, True])
+def test_a_replay_on_slurm(slurm, tmp_path, is_log):
+    demand = {"objects": 1e4, "trace_length": 2e4, "c_tot": 100}
+    if is_log:
+        log, catalog = EXAMPLES / "cdn.log.gz", tmp_path / "catalog.zarr"
+        storage.ingest(log, catalog, link_map=EXAMPLES / "links.csv", trace=True)
+        demand = {"catalog": catalog, "c_tot": "1GB,10GB"}
+    spec = sweep.Spec(gamma="2,5", policy="lru,coa,plan_min_cost", seeds=2, **demand)
+    local = sweep.run(spec, tmp_path / "local.zarr")
+    on_slurm = {"target": "slurm", "scheduler_interface": "lo"}
+    assert sweep.run(spec, tmp_path / "slurm.zarr", cluster=on_slurm).identical(local)
+    assert local["replay_done"].all()
+
+
 @pytest.fixture
 def submit_driver(slurm, sweep_file, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{CACHESWEEP.parent}:{os.environ['PATH']}")
