@@ -129,10 +129,16 @@ def _processes(settings: Settings, notify: Callable[[str], None]) -> Iterator[Cl
 @contextlib.contextmanager
 def _workers_environment() -> Iterator[None]:
     """A worker gets its variables by way of the driver's own, which are put back afterwards."""
-    set_by_dask = ["PYTHONHASHSEED", *dask.config.get("distributed.nanny.pre-spawn-environ", {})]
-    before = {name: os.environ.get(name) for name in ["PYTHONSAFEPATH", *set_by_dask]}
-    # Until it is given the driver's path, a new process would import from the current folder.
-    os.environ["PYTHONSAFEPATH"] = "1"
+    configured = dask.config.get("distributed.nanny.pre-spawn-environ", {})
+    set_by_dask = ["PYTHONHASHSEED", "__DASK_PARENT_PID", *configured]
+    ours = {
+        # Until it is given the driver's path, a new process would import from the current folder.
+        "PYTHONSAFEPATH": "1",
+        # Workers are killed at the end. Python's tracker removes their semaphores, and would warn.
+        "PYTHONWARNINGS": f"{os.environ.get('PYTHONWARNINGS', '')},ignore:resource_tracker",
+    }
+    before = {name: os.environ.get(name) for name in [*ours, *set_by_dask]}
+    os.environ.update(ours)
     try:
         yield
     finally:

@@ -4,6 +4,7 @@ It keeps a task running, which creates the file MARK. It may not touch any addre
 """
 
 import contextlib
+import multiprocessing
 import signal
 import sys
 import time
@@ -19,8 +20,9 @@ def loopback_only(event, args):
 
 
 def hold(mark):
-    mark.touch()
-    time.sleep(3600)
+    with multiprocessing.Lock():  # as Numba holds one, which a killed worker cannot remove
+        mark.touch()
+        time.sleep(3600)
 
 
 if __name__ == "__main__":

@@ -103,8 +103,8 @@ def test_worker_processes_import_nothing_from_the_current_folder(workdir, tmp_pa
 
 @pytest.mark.parametrize("workers", [None, 1])
 def test_the_environment_is_left_as_it_was(notices, monkeypatch, workers):
-    for name in ("OPENBLAS_NUM_THREADS", "PYTHONSAFEPATH", "MALLOC_TRIM_THRESHOLD_"):
-        monkeypatch.delenv(name, raising=False)
+    for name in set(os.environ) - {"PATH", "HOME"}:  # or another test's leavings would hide ours
+        monkeypatch.delenv(name)
     monkeypatch.setenv("PYTHONHASHSEED", "0")
     before = dict(os.environ)
     with cluster.connect(Settings(workers=workers), notices):
