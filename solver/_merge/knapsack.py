@@ -1,13 +1,14 @@
 """Designs for objects with sizes: a prefix of each link, and a search where that is not enough."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from .._scan import Column
 from .branching import NEGLIGIBLE_ROOM, ROUNDING, TOLERANCE
 from .cuts import CLOSED, Cuts, find_cuts
-from .designs import MAX_HIT, MIN_COST, Designs, Grid, by_cell
+from .designs import OBJECTIVES, Designs, Grid, by_cell
 from .flips import Packing
 from .levels import Scenarios
 from .search import SMALL_CATALOG, best_packing
@@ -28,9 +29,9 @@ def pack(scenarios: Scenarios, grid: Grid, designs: Designs, design_of: np.ndarr
 
     # A search that stops early can be beaten by luck. No goal may do worse than its prefixes, nor
     # than an objective's design. That depends on no hit value but its own.
-    goals = np.arange(len(design_of))
-    others = [own[np.full_like(goals, o)] for own in (start, searched) for o in (MIN_COST, MAX_HIT)]
-    for rival in (start, *others):
+    objectives = Packing.joined([start[OBJECTIVES], searched[OBJECTIVES]])
+    for_all_goals = (objectives[[one] * len(design_of)] for one in range(len(objectives.bound)))
+    for rival in chain([start], for_all_goals):
         better = rival.loss(designs.values) < searched.loss(designs.values) * (1 - ROUNDING)
         taken = rival[better]
         taken.empty(_may_crowd_out(taken, designs[better]))

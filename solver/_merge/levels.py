@@ -73,23 +73,30 @@ class Scenarios:
         seeds, parents, parent_of = self._distinct(runs)
         parts, owners = [], []
         for first in range(0, len(parents), step):
-            children, parent = parents[first : first + step].children()
-            summary = self.profile.scan(children, self.routes, seeds[first + parent, None])
+            some = slice(first, first + step)
             (own,) = np.nonzero((first <= parent_of) & (parent_of < first + step))
-            child, run = _members(parent, parent_of[own] - first)
-            at = child * len(self.routes) + (runs.lanes[own] % len(self.routes))[run]
-            sums = summary.sums.reshape(-1, self.profile.columns)
-            kept = (sums[:, Column.COUNT] > 0)[at]
-            child, run, at = child[kept], own[run[kept]], at[kept]
-            ranks, demand = (
-                ends.take(child, axis=0) for ends in (_ends_of(children), summary.ends[0])
+            items, run = self._rescan(
+                seeds[some], parents[some], runs.lanes[own], parent_of[own] - first
             )
-            parts.append(Items(runs.lanes[run], ranks, demand, sums.take(at, axis=0)))
-            owners.append(run)
-        if len(parts) == 1:
-            return parts[0], owners[0]
-        order = np.argsort(owner := np.concatenate(owners), kind="stable")
-        return Items.joined(parts)[order], owner[order]
+            parts.append(items)
+            owners.append(own[run])
+        items, run = Items.joined(parts), np.concatenate(owners)
+        order = np.argsort(run, kind="stable") if len(parts) > 1 else slice(None)
+        return items[order], run[order]
+
+    def _rescan(
+        self, seeds: np.ndarray, parents: Intervals, lanes: np.ndarray, parent_of: np.ndarray
+    ) -> tuple[Items, np.ndarray]:
+        """Do that for runs of these lanes and parents. One scan of a parent serves all routes."""
+        children, parent = parents.children()
+        summary = self.profile.scan(children, self.routes, seeds[parent, None])
+        sums = summary.sums.reshape(-1, self.profile.columns)  # A row for each child and route.
+        child, run = _members(parent, parent_of)
+        row = child * len(self.routes) + (lanes % len(self.routes))[run]
+        holds_any = (sums[:, Column.COUNT] > 0)[row]
+        child, run, row = child[holds_any], run[holds_any], row[holds_any]
+        ranks, demand = (ends.take(child, axis=0) for ends in (_ends_of(children), summary.ends[0]))
+        return Items(lanes[run], ranks, demand, sums.take(row, axis=0)), run
 
     def objects(self, runs: Items) -> tuple[Items, np.ndarray]:
         """Spell out the runs' objects. Return those, and each one's run."""
@@ -99,6 +106,7 @@ class Scenarios:
         word, run = _members(parent, parent_of)
         bitmaps = self.routes.carried(availability)[runs.lanes[run] % len(self.routes), word]
         bitmaps &= ALL >> (WORD - words.lengths[word]).astype(np.uint64)  # The catalog's end.
+
         bits = np.flatnonzero(np.unpackbits(bitmaps.view(np.uint8), bitorder="little").view(bool))
         counts = np.bitwise_count(bitmaps)
         run = run.repeat(counts)

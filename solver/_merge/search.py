@@ -23,6 +23,7 @@ _PATIENCE = 2**22
 _MOST_WORK, _MOST_ROUNDS, _MOST_ITEMS = 2**21, 32, 2**17
 #: The open states, of the lowest bounds, for whose sake runs are cut before a new start.
 _STATES_SERVED = 8
+_MOST_RUNS_AHEAD = 16
 #: A run of up to this many ranks is cut into single objects.
 _SHORT_RUN = 2048
 
@@ -45,7 +46,9 @@ def best_packing(scenarios: Scenarios, design: Designs) -> Packing:
         if not len(outcome.misfits) or len(items) > _MOST_ITEMS:
             break
         misfits = outcome.misfits[np.argsort(outcome.bounds, kind="stable")[:_STATES_SERVED]]
-        items = _cut(scenarios, items, pieces.runs_at(misfits, ahead=outcome.steps // 256))
+        # Many steps are the sign of a long look for something small enough, which will go on.
+        ahead = min(outcome.steps // 256, _MOST_RUNS_AHEAD)
+        items = _cut(scenarios, items, pieces.runs_at(misfits, ahead))
     return as_packing(*chosen, design, bound)
 
 

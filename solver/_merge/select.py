@@ -100,9 +100,10 @@ def narrow(
 ) -> np.ndarray:
     """Shrink `windows[design, link]`, a range of items, and book what leaves it in `settled`.
 
-    `weight` is the column that uses up the budget, and `values` is the worth of a unit of demand,
-    by design and link. The last `keep` stored items stay in each window: the cut-off is the rank
-    of an object in the last one. Returns, by design, the link whose item overflowed, or -1.
+    The first three are the arrays of `Items`. `weight` is the column that uses up the budget, and
+    `values` is the worth of a unit of demand, by design and link. The last `keep` stored items stay
+    in each window: the cut-off is the rank of an object in the last one. Returns, by design, the
+    link whose item overflowed, or -1.
     """
     designs, links = prices.shape
     overflowed = np.empty(designs, np.int64)
