@@ -1,7 +1,8 @@
 from .checkpoints import Checkpoint, Checkpoints, Scope
-from .layout import AXES, MARKS, OBJECTIVES, Layout, Mark, Region, mark_of
+from .layout import Layout, Region
 from .lock import holder
 from .reader import Cube, as_dataset, cube_path, finished, open_cube, read_cube, variables_of
+from .variables import AXES, MARKS, OBJECTIVES, Mark, mark_of
 from .workspace import Workspace, check_destination, claim, current
 from .writer import CubeMoved, CubeWriter
 

@@ -10,7 +10,7 @@ import xarray as xr
 from zarr.storage import LocalStore
 
 from .._files import InputError, StorageError, local_path, read_attributes, reading
-from .layout import MARKS, mark_of
+from .variables import MARKS, mark_of
 from .workspace import current
 
 #: A cube as users give it: its folder, or what `open_cube` returned, or a selection of that.

@@ -12,9 +12,10 @@ import zarr
 
 from .._files import StorageError, create_array, reading, stamp, writing
 from .checkpoints import CHECKPOINTS
-from .layout import AXES, Layout, Mark
+from .layout import Layout
 from .reader import identity, read_cube
 from .upgrade import upgraded
+from .variables import AXES, Mark
 
 #: Positions along some dimensions. Any other is taken whole.
 Selection = Mapping[str, np.ndarray]
