@@ -1,8 +1,7 @@
-from .answer import answer, featured_scenario
+from .answer import answer, closing_words
 from .basis import caveats
-from .closing import closing_words
+from .featuring import featured_scenario
 from .flat import as_csv, as_json
-from .glossary import glossary
 from .labels import (
     WORDS,
     design_name,
@@ -11,10 +10,10 @@ from .labels import (
     loss_name,
     show_percent,
     show_seeds,
-    showable,
     spread,
     within_shares,
 )
+from .showable import showable
 from .statistics import summarize
 from .tabulation import design_tables, replay_tables
 
@@ -28,7 +27,6 @@ __all__ = [
     "design_name",
     "design_tables",
     "featured_scenario",
-    "glossary",
     "hit_ratio_name",
     "is_measured",
     "loss_name",

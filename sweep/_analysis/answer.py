@@ -1,12 +1,14 @@
 """The first screen: what a cube says, and what that rests on."""
 
+import shlex
 import textwrap
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
+from ...storage._cube import read_cube
 from .._spec import show_value
 from .basis import (
     Note,
@@ -16,20 +18,32 @@ from .basis import (
     price_note,
     price_unit,
     prices,
+    selection_notes,
     storage_note,
 )
-from .bills import MOST_BUDGETS, Bills
-from .findings import best_cell, cheapest_budget, finding, highlights
-from .labels import WORDS, Positions, is_measured, listed, show_cache, spread
+from .bills import Bills
+from .featuring import Reader, featured_bills
+from .findings import cheapest_budget, finding, highlights
+from .labels import WORDS, is_measured, listed, show_cache
 from .rows import Column, Table, shown
 from .statistics import summarize
 from .tabulation import brief
 
 #: All that `answer` needs of the cells that it does not show.
-OVERVIEW = ("cost_saving", "gap")
+_OVERVIEW = ("cost_saving", "gap")
+#: The variables behind the cells that are shown.
+_SHOWN = (
+    *("cost", "cost_no_cache", "cost_saving", "hit_ratio_loss", "cache_size"),
+    *(
+        "traffic",
+        "hit_ratio",
+        "byte_hit_ratio",
+        "replay_cost",
+        "replay_cost_no_cache",
+        "replay_cost_floor",
+    ),
+)
 _WIDTH = 100
-
-Reader = Callable[[Positions], xr.Dataset]
 
 
 @dataclass(frozen=True)
@@ -53,77 +67,67 @@ class Answer:
 def answer(
     cube: xr.Dataset, storage_price: float | None = None, read: Reader | None = None
 ) -> Answer:
-    """Find a cube's answer. If `read` supplies the cells to show, `cube` needs only `OVERVIEW`."""
+    """Find a cube's answer. If `read` supplies the cells to show, `cube` needs few variables."""
     if not cube["done"].any():
         return Answer(["No cell is finished yet."], list(caveats(cube)))
-    return (_measured if is_measured(cube) else _zipf)(cube, storage_price, read or cube.isel)
+    selection = list(selection_notes(cube))
+    found = (_measured if is_measured(cube) else _zipf)(cube, storage_price, read or cube.isel)
+    return replace(found, notes=[*found.notes, *selection, *caveats(cube)])
 
 
-def featured_scenario(cube: xr.Dataset) -> Positions:
-    """Choose the one gamma and alpha that bills are shown for.
-
-    With Zipf demand those are the finding's. A measured bill is shown for the middle gamma, as
-    the one with the largest saving would flatter it.
-    """
-    if not is_measured(cube):
-        best = best_cell(summarize(cube[["cost_saving", "done"]]))
-        return {axis: [at] for axis, at in best.items() if axis != "c_tot"}
-    if "gamma" not in cube.dims:
-        return {}
-    done = cube["replay_done" if "replay_done" in cube and cube["replay_done"].any() else "done"]
-    begun = np.flatnonzero(done.any([axis for axis in done.dims if axis != "gamma"]))
-    return {"gamma": begun[spread(len(begun), 1)].tolist()}
+def closing_words(path: Path) -> str:
+    """Say in short what the cube at `path` holds. Little of a large cube is read for it."""
+    cube = read_cube(path, _OVERVIEW.__contains__)
+    found = answer(cube, read=partial(read_cube, path, _SHOWN.__contains__))
+    quoted = shlex.quote(str(path))
+    return (
+        f"{found.text(with_tables=True)}\n\nThe cube is in {path}. See all of it with:\n"
+        f"  cachesweep summary {quoted}\n  cachesweep report {quoted} --out report.html"
+    )
 
 
 def _measured(cube: xr.Dataset, storage_price: float | None, read: Reader) -> Answer:
-    case, bills = _bills(cube, storage_price, read)
+    case, bills = featured_bills(cube, storage_price, read)
     findings, tables = [bills.headline()], [bills.table()] if bills.no_cache else []
     if storage_price is not None and bills.no_cache:
         findings.append(bills.verdict())
-    notes = _notes(cube, case, bills, storage_price)
+    notes = _notes(cube, case, storage_price, is_replayed=bills.is_replayed)
     return Answer(findings, notes, tables, _links(bills))
 
 
 def _zipf(cube: xr.Dataset, storage_price: float | None, read: Reader) -> Answer:
     savings = summarize(cube[["cost_saving", "done"]])
-    few = summarize(read(highlights(savings)))
+    few = summarize(case := read(highlights(savings)))
     findings, tables = [finding(few)], [brief(few, savings["seeds"].size)]
     if storage_price is not None:
         costs = summarize(cube[["cost", "done"]], storage_price=storage_price)
-        findings.append(cheapest_budget(costs))
-    case, bills = _bills(cube, storage_price, read)
-    if bills.is_replayed and bills.no_cache:
-        where = listed(
-            f"the {WORDS[axis]} {show_value(case, axis, case[axis].item())}"
-            for axis in ("gamma", "alpha")
-            if axis in case.dims
-        )
-        verdict = "" if storage_price is None else f" {bills.verdict()}"
-        findings.append(f"The replay is shown for {where}. {bills.headline()}{verdict}")
-        tables.append(bills.table())
-    return Answer(findings, _notes(cube, case, bills, storage_price), tables)
-
-
-def _bills(cube: xr.Dataset, storage_price: float | None, read: Reader) -> tuple[xr.Dataset, Bills]:
-    """Read the featured scenario: at all budgets if the cheapest is sought, and else at a few."""
-    scenario, count = featured_scenario(cube), cube.sizes["c_tot"]
-    budgets = spread(count, MOST_BUDGETS if storage_price is None else count)
-    case = read(scenario | {"c_tot": budgets})
-    summary = summarize(case, storage_price=storage_price)
-    return case, Bills(summary.sel(statistic="mean").squeeze(list(scenario)))
+        findings.append(cheapest_budget(costs, detail=" That is with MIN-COST's traffic cost."))
+    if "replay_done" in cube:
+        replayed, bills = featured_bills(cube, storage_price, read)
+        if bills.is_replayed and bills.no_cache:
+            where = listed(
+                f"the {WORDS[axis]} {show_value(cube, axis, replayed[axis].item())}"
+                for axis in ("gamma", "alpha")
+                if axis in cube.dims
+            )
+            verdict = "" if storage_price is None else f" {bills.verdict()}"
+            findings.append(f"The replay is shown for {where}. {bills.headline()}{verdict}")
+            tables.append(bills.table())
+    notes = _notes(cube, case, storage_price, is_replayed=len(tables) > 1)
+    return Answer(findings, notes, tables)
 
 
 def _notes(
-    cube: xr.Dataset, case: xr.Dataset, bills: Bills, storage_price: float | None
+    cube: xr.Dataset, case: xr.Dataset, storage_price: float | None, *, is_replayed: bool
 ) -> list[Note]:
     notes = [
-        *demand_notes(case, is_replayed=bills.is_replayed),
-        link_note(case, f"{bills.prefix}cost_no_cache"),
+        *demand_notes(case, is_replayed=is_replayed),
+        link_note(case, "replay_" * is_replayed + "cost_no_cache"),
         price_note(cube, case),
     ]
     if storage_price is not None:
-        notes.append(storage_note(cube, storage_price, is_replayed=bills.is_replayed))
-    return [*notes, *caveats(cube)]
+        notes.append(storage_note(cube, storage_price, is_replayed=is_replayed))
+    return notes
 
 
 def _links(bills: Bills) -> Table:
@@ -152,7 +156,10 @@ def _links(bills: Bills) -> Table:
                 (f"with {best}", means["replay_rate_95"].sel(policy=best)),
             )
         ]
-    return Table(f"The links, with a cache of {bills.budget(at)}", columns)
+    title = f"The links, with a cache of {bills.budget(at)}"
+    if (plan["cache_share"].values[[price_of[name] == 0 for name in names]] > 0.005).any():
+        title += ". Free links get only the room that is left over"
+    return Table(title, columns)
 
 
 def _wrapped(text: str, start: str = "") -> str:

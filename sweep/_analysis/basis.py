@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from ...storage._cube import finished
+from ...storage import InputError
+from ...storage._cube import AXES, finished
 from .._engine import Provenance
-from .._spec import Spec, is_sized, show_bytes, show_value
-from .labels import WORDS, counted, is_measured, listed, show_amount, show_gap
+from .._spec import PLURALS, Spec, is_sized, show_bytes, show_value
+from .labels import counted, is_measured, listed, show_amount, show_gap
 from .periods import Period, counted_share, facts
 
 _MOST_PRICES = 6
@@ -41,6 +42,23 @@ def caveats(cube: xr.Dataset) -> Iterator[Note]:
             f"{show_gap(median)} in the median, and {show_gap(largest)} at most."
         )
         yield Note("Gap", text, warns=largest > 0.01)
+
+
+def selection_notes(cube: xr.Dataset) -> Iterator[Note]:
+    """Say where `cube` is only a part of its sweep, as "best" and "cheapest" then are too."""
+    keys, parts = Provenance.of(cube).keys, []
+    if cube.sizes["link"] < len(keys["links"]):
+        raise InputError("a bill is for all links: select along the other axes only")
+    for axis, plural in PLURALS.items():
+        swept = keys.get("seeds" if axis == "seed" else axis, ())
+        if swept and axis in AXES and axis not in cube.coords:
+            raise InputError(
+                f"this Dataset does not say which {axis} it is for: keep the coordinate"
+            )
+        if axis in cube.coords and cube[axis].size < len(swept):
+            parts.append(f"{cube[axis].size:,} of {len(swept):,} {plural}")
+    if parts:
+        yield Note("Selection", f"This is for only {listed(parts)}.")
 
 
 def demand_notes(case: xr.Dataset, *, is_replayed: bool) -> Iterator[Note]:
@@ -85,7 +103,7 @@ def link_note(case: xr.Dataset, bill: str) -> Note:
             f": without a cache, one draw costs {show_amount(least, most)} "
             f"and another {show_amount(most, most)}"
         )
-    return Note("Links", f"{text}. Give your own with --link-map.", warns=True)
+    return Note("Links", f"{text}. --link-map or a links column gives the real ones.", warns=True)
 
 
 def prices(case: xr.Dataset) -> dict[str, float]:
@@ -110,7 +128,6 @@ def price_note(cube: xr.Dataset, case: xr.Dataset) -> Note:
     text = f"{listed(each)}, {price_unit(cube)}."
     if not is_measured(cube):
         return Note("Prices", text)
-    text += " Bills are in the same currency."
     is_one_of_many = cube.sizes.get("gamma", 1) > 1
     if is_one_of_many:
         first, at, last = (
@@ -118,11 +135,13 @@ def price_note(cube: xr.Dataset, case: xr.Dataset) -> Note:
             for gamma in (cube["gamma"].values[0], case["gamma"].item(), cube["gamma"].values[-1])
         )
         text += (
-            f" That is the {WORDS['gamma']} (gamma) {at}, one of {cube.sizes['gamma']:,} from "
-            f"{first} to {last}. summary and report take another with --gamma."
+            f" That is for a price ratio (gamma) of {at}. The sweep has {first} to {last}: "
+            "choose with --gamma in summary or report."
         )
     if is_default := links == Spec().links:
         text += " These are default prices, not a real bill's: give yours with --link NAME=PRICE."
+    else:
+        text += " Bills are in the same currency."
     return Note("Prices", text, warns=is_default or is_one_of_many)
 
 
@@ -134,7 +153,7 @@ def storage_note(cube: xr.Dataset, price: float, *, is_replayed: bool) -> Note:
     text += " for the whole period."
     share, measure = counted_share(cube) if is_replayed else (1, "")
     if share < 1:
-        text += f" The counted requests bear {share:.1%} of it, their share of the {measure}."
+        text += f" The bills cover {share:.1%} of the {measure}, so that share is charged."
     return Note("Storage", text)
 
 
@@ -161,7 +180,7 @@ def _demand(case: xr.Dataset) -> str:
     design = case.sel(objective="max_hit")
     missed = 1 - design["byte_hit_ratio" if is_sized(case) else "hit_ratio"]
     total = (design["traffic"].sum("link") / missed.where(missed > 1e-3)).max()
-    if total.isnull() or case.sizes["link"] < len(Provenance.of(case).spec.links):
+    if total.isnull():
         return "Demand"
     return show_bytes(float(total)) if is_sized(case) else counted(round(float(total)), "request")
 

@@ -15,6 +15,8 @@ from .rows import Column, Table, shown
 MOST_BUDGETS = 10
 #: Shares this close differ only by rounding.
 _TIE = 1e-12
+#: A larger cache that saves less than this share of the bill more is not worth a headline.
+_NEARLY = 0.01
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,10 @@ class Bills:
 
     @cached_property
     def is_replayed(self) -> bool:
-        return "replay_cost" in self.means and bool(self.means["replay_seeds"].any())
+        if "replay_cost" not in self.means:
+            return False
+        is_free = self.means["replay_cost_no_cache"] == 0  # Then there are no shares.
+        return bool(is_free or self.means["replay_bill_share"].notnull().any())
 
     @property
     def prefix(self) -> str:
@@ -39,6 +44,8 @@ class Bills:
     def shares(self) -> dict[str, np.ndarray]:
         """The share of the bill that each policy, or else each objective, leaves by budget."""
         shares = self.means[f"{self.prefix}bill_share"].transpose(..., "c_tot")
+        if self.is_replayed and self.no_cache:
+            shares = shares.dropna("policy", how="all")
         return dict(zip(map(str, shares[shares.dims[0]].values), shares.values, strict=True))
 
     @cached_property
@@ -63,8 +70,13 @@ class Bills:
 
     @property
     def featured(self) -> int:
-        """The position of the cheapest budget, or else of the first with the lowest bill."""
-        return self._lowest if self.cheapest is None else self.cheapest
+        """The position of the cheapest budget, or else of the smallest that is large enough."""
+        if self.cheapest is not None:
+            return self.cheapest
+        if not self.is_replayed and (self.least > _TIE).any():
+            # In hindsight any bill reaches 0, and what is stored beyond that says nothing.
+            return int(np.flatnonzero(self.least > _TIE)[-1])
+        return int(_first_least(self.least, _NEARLY))
 
     def budget(self, at: int) -> str:
         return show_budget(self.means, self.means["c_tot"].values[at])
@@ -88,11 +100,12 @@ class Bills:
             )
         at = self.featured if self.featured in saving else self._lowest
         text = f"{start} A cache of {self.budget(at)} saves {self._saving(self.least[at])} of that"
-        if self.best[at] == "lru":
-            return f"{text} with plain LRU."
-        text += f" with the policy {self.best[at]}"
-        if "lru" in self.shares and not np.isnan(lru := self.shares["lru"][at]):
-            text += f", and {self._saving(lru) if lru < 1 else 'nothing'} with plain LRU"
+        text += " with plain LRU" if self.best[at] == "lru" else f" with the policy {self.best[at]}"
+        lru = self.shares["lru"][at] if "lru" in self.shares else np.nan
+        if self.best[at] != "lru" and not np.isnan(lru):
+            text += f", and {self._saving(lru) if lru < 1 - _TIE else 'nothing'} with plain LRU"
+        if floor := self.means["replay_cost_floor"].item():
+            text += f". First requests cost {self._amount(floor)} with any cache"
         return f"{text}."
 
     def verdict(self) -> str:
@@ -134,7 +147,10 @@ class Bills:
             names = [
                 n if np.isfinite(s) else "-" for n, s in zip(self.best, self.least, strict=True)
             ]
-            columns += [("best policy", names), ("its bill", self._bills(self.least))]
+            columns += [
+                (f"best of {len(self.shares)} policies", names),
+                ("its bill", self._bills(self.least)),
+            ]
         if not is_measured(self.means):
             optimum = self.means["bill_share"].sel(objective="min_cost").values
             columns.append(("static optimum", shown("{:.1%}".format, optimum)))
@@ -180,7 +196,7 @@ class Bills:
         return shown(show, shares)
 
 
-def _first_least(shares: np.ndarray) -> np.ndarray:
+def _first_least(shares: np.ndarray, tolerance: float = _TIE) -> np.ndarray:
     """Find the first of the least shares along the first axis, among those that are finished."""
     shares = np.nan_to_num(shares, nan=np.inf)
-    return np.argmax(shares <= shares.min(axis=0) + _TIE, axis=0)
+    return np.argmax(shares <= shares.min(axis=0) + tolerance, axis=0)

@@ -39,7 +39,7 @@ def finding(summary: xr.Dataset) -> str:
         if axis in summary.dims
     ]
     where.append(f"a budget (c_tot) of {show_budget(summary, best['c_tot'].item())}")
-    least, most = best["bill_share"].values
+    least, most = best["bill_share"].sel(objective=["min_cost", "max_hit"]).values
     return (
         f"Planning for cost (MIN-COST) saves {'up to ' * (summary['seeds'].size > 1)}"
         f"{best['cost_saving'].item():.1%} of the cost of {against}. That is at {listed(where)}. "

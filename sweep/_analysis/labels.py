@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import xarray as xr
 
-from ...storage import InputError
-from ...storage._cube import AXES, OBJECTIVES, Cube, as_dataset
+from ...storage._cube import OBJECTIVES
 from .._spec import is_sized, show_bytes, show_number, show_value
 
 CELL_AXES = ("gamma", "alpha", "c_tot")
@@ -18,28 +17,14 @@ WORDS = {
     "c_tot": "budget",
     "hit_value": "hit value",
     "policy": "policy",
-    "link": "link",
 }
 
 #: Positions along some axes.
 Positions = dict[str, list[int]]
 
 
-def showable(cube: Cube, *names: str) -> xr.Dataset:
-    """Refuse what cannot be shown, and give an axis of one selected value its dimension back."""
-    cube = as_dataset(cube)
-    if lacking := [name for name in (*names, "done") if name not in cube]:
-        raise InputError(f"this needs the cube's variable `{lacking[0]}`")
-    if cube.sizes.get("objective") != len(OBJECTIVES):
-        raise InputError("this needs both objectives: select along the other axes only")
-    if foreign := set(cube.dims) - {*AXES, *WORDS, "objective", "flip"}:
-        raise InputError(f"`{foreign.pop()}` is no axis of a cube: select one of its values")
-    selected = [axis for axis in WORDS if axis in cube.coords and axis not in cube.dims]
-    return cube.expand_dims(selected)
-
-
 def is_measured(cube: xr.Dataset) -> bool:
-    return "alpha" not in cube.coords
+    return "catalog_hash" in cube.attrs
 
 
 def hit_ratio_name(cube: xr.Dataset) -> str:

@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import xarray as xr
 
-from .labels import counted
+from ...storage import InputError
+from .labels import counted, is_measured
 
 _UNITS = {"day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
 
@@ -48,9 +49,10 @@ def facts(cube: xr.Dataset, attribute: str) -> dict[str, Any]:
 
 def counted_share(cube: xr.Dataset) -> tuple[float, str]:
     """Return the part of the demand's period that a replay's costs cover, and how it was found."""
-    if "alpha" in cube.coords:  # Zipf costs are per request, with and without a replay.
+    if not (replay := facts(cube, "replay")):
+        raise InputError("a storage price needs the cube's attributes, which this Dataset has lost")
+    if not is_measured(cube):  # Zipf costs are per request, with and without a replay.
         return 1, "requests"
-    replay = facts(cube, "replay")
     whole, part = Period.of(facts(cube, "log")), Period.of(replay)
     if whole and part and part.seconds:
         return part.seconds / whole.seconds, "time"

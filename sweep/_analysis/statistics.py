@@ -1,6 +1,5 @@
 """Means over the seeds with Student-t intervals, and the budget that costs least in total."""
 
-import numpy as np
 import xarray as xr
 from scipy.special import stdtrit
 
@@ -56,7 +55,7 @@ def summarize(
         raise InputError("the cube's variable `done` is needed, to tell which seeds are finished")
     if "seed" not in cube.dims:
         cube = cube.expand_dims("seed")
-    summary = xr.Dataset(attrs={**cube.attrs, "confidence": confidence})
+    summary: dict[str, xr.DataArray] = {}
     for name in map(str, cube.data_vars):
         if name.endswith(("done", "cutoff_rank", "flipped_rank")):
             continue
@@ -69,30 +68,39 @@ def summarize(
         summary.update(_design_totals(cube, confidence, storage_price))
     for name, (cost, bill) in _BILL_SHARES.items():
         if cost in cube and bill in cube:
-            summary[name] = _ratio(cube[cost], cube[bill], finished(cube, cost), confidence)
+            done = finished(cube, cost) & finished(cube, bill)
+            summary[name] = _ratio(cube[cost], cube[bill], done, confidence)
     if "replay_cost" in cube:
         summary["replay_seeds"] = _count(finished(cube, "replay_cost"))
         if storage_price is not None:
             summary.update(_replay_totals(cube, confidence, storage_price))
-    return summary
+    return xr.Dataset(summary, attrs={**cube.attrs, "confidence": confidence})
 
 
 def _count(done: xr.DataArray) -> xr.DataArray:
     return done.sum("seed").load().assign_attrs(long_name="finished seeds", units="1")
 
 
-def _mean(values: xr.DataArray, done: xr.DataArray) -> xr.DataArray:
+def _sum(values: xr.Variable, done: xr.Variable) -> xr.Variable:
+    return values.where(done, 0).sum("seed", skipna=False)  # pyright: ignore[reportArgumentType]
+
+
+def _mean(values: xr.Variable, done: xr.Variable) -> xr.Variable:
     count = done.sum("seed")
-    return values.where(done, 0).sum("seed", skipna=False) / count.where(count > 0)
+    return _sum(values, done) / count.where(count > 0)
 
 
-def _interval(values: xr.DataArray, done: xr.DataArray, confidence: float) -> xr.DataArray:
-    count, mean = done.sum("seed"), _mean(values, done)
-    squares = ((values - mean) ** 2).where(done, 0).sum("seed", skipna=False)
+def _interval(values: xr.DataArray, finished: xr.DataArray, confidence: float) -> xr.DataArray:
+    # Bare variables: aligning the same coordinates again and again would take most of the time.
+    sample, done = values.variable, finished.variable
+    count, mean = done.sum("seed"), _mean(sample, done)
+    squares = _sum((sample - mean) ** 2, done)
     freedom = (count - 1).where(count > 1)
-    margin = stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(squares / freedom / count)
-    interval = xr.concat([mean, mean - margin, mean + margin], "statistic").load()
-    return interval.assign_coords(statistic=list(STATISTICS)).assign_attrs(values.attrs)
+    quantile = freedom.copy(data=stdtrit(freedom.values, (1 + confidence) / 2))
+    margin = (squares / freedom / count) ** 0.5 * quantile
+    interval = xr.Variable.concat([mean, mean - margin, mean + margin], "statistic").load()
+    coordinates = {name: at for name, at in values.coords.items() if "seed" not in at.dims}
+    return xr.DataArray(interval, coordinates | {"statistic": list(STATISTICS)}, attrs=values.attrs)
 
 
 def _ratio(
@@ -102,11 +110,10 @@ def _ratio(
 
     The interval is that of the ratio estimator, from each seed's residual. A bill of 0 gives NaN.
     """
-    done = done & bill.notnull()
-    mean_bill = _mean(bill, done)
+    mean_bill = _mean(bill.variable, done.variable)
     mean_bill = mean_bill.where(mean_bill > 0)
-    ratio = _mean(cost, done) / mean_bill
-    shares = _interval(ratio + (cost - ratio * bill) / mean_bill, done, confidence)
+    ratio = _mean(cost.variable, done.variable) / mean_bill
+    shares = _interval((cost - ratio * bill.variable) / mean_bill + ratio, done, confidence)
     return shares.assign_attrs(long_name="share of the bill without a cache", units="1")
 
 

@@ -7,16 +7,8 @@ from typing import Any
 
 import click
 
+from .._spec import PLURALS
 from . import _options
-
-_AXES = {
-    "gamma": "price ratios",
-    "alpha": "Zipf exponents",
-    "c_tot": "budgets",
-    "seed": "seeds",
-    "hit_value": "hit values",
-    "policy": "policies",
-}
 
 
 def selected_cube(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -28,11 +20,11 @@ def selected_cube(command: Callable[..., Any]) -> Callable[..., Any]:
         from .._spec import positions_of
 
         axes = read_cube(cube, lambda _: False)
-        given = {axis: ",".join(lists) for axis in _AXES if (lists := flags.pop(axis))}
+        given = {axis: ",".join(lists) for axis in PLURALS if (lists := flags.pop(axis))}
         at = {axis: positions_of(axes, axis, text) for axis, text in given.items()}
         return command(read_cube(cube, lambda name: not name.endswith("_rank"), at), **flags)
 
-    for axis, plural in reversed(_AXES.items()):
+    for axis, plural in reversed(PLURALS.items()):
         flag = "--" + axis.replace("_", "-")
         option = click.option(flag, metavar="LIST", multiple=True, help=f"Only these {plural}.")
         with_cube = option(with_cube)

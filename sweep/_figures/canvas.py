@@ -9,12 +9,13 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import FillBetweenPolyCollection
 from matplotlib.figure import Figure
 
 from ...storage import InputError
 from ...storage._cube import MARKS, Cube
 from .._analysis import WORDS, show_seeds, showable, spread, summarize
-from .._spec import is_sized, show_bytes, show_value
+from .._spec import PLURALS, is_sized, show_bytes, show_value
 from .marks import MOST_COLOURS, Series, draw_bars, draw_line
 from .picture import Picture
 from .ticks import plain, scale_x
@@ -120,6 +121,8 @@ class Canvas:
                 panel.label_outer()
                 lines = sum(series.label.count("\n") + 1 for series in bars)
                 self.figure.set_figheight(0.8 + rows * (0.5 + 0.24 * lines))
+            for panel, _ in self.panels:  # Only now, as it ends the scaling of shared panels.
+                panel.set_xlim(left=0)
             self.notes.append(self.name({x: 0}))
             self.label(label.replace("\n", " "), "")
             return
@@ -127,6 +130,10 @@ class Canvas:
         for panel, selection in self.panels:
             for series in series_in(selection):
                 self.legend[series.label] = draw_line(panel, values, series)
+        if len(self.legend) > MOST_COLOURS + 1:  # So many lines need room, and fainter bands.
+            self.figure.set_figheight(1.2 * self.figure.get_figheight())
+            for band in self.figure.findobj(FillBetweenPolyCollection):
+                band.set_alpha(0.07)
         for panel, _ in self.panels:
             scale_x(panel, values, 0.9 * (self.figure.get_figwidth() - 0.9) / columns - 0.1, show)
             panel.update_datalim([(values[0], 0)], updatex=False)
@@ -154,7 +161,7 @@ class Canvas:
             *self.notes,
             *([show_seeds(self.summary, seeds)] if self.summary[seeds].max() > 1 else []),
             *(
-                f"{len(positions)} of {self.summary.sizes[axis]:,} {WORDS[axis]}s"
+                f"{len(positions)} of {self.summary.sizes[axis]:,} {PLURALS[axis]}"
                 for axis, positions in self.shown.items()
                 if len(positions) < self.summary.sizes[axis]
             ),

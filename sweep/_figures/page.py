@@ -16,7 +16,6 @@ from ...storage._files import local_path, new_file
 from .._analysis import (
     answer,
     design_tables,
-    glossary,
     is_measured,
     replay_tables,
     showable,
@@ -24,6 +23,7 @@ from .._analysis import (
 )
 from .._engine import Provenance
 from .gallery import Exhibit, design_figures, replay_figures
+from .glossary import glossary
 from .picture import rendered
 
 _MOST_ROWS = 1000

@@ -54,6 +54,9 @@ def plot_bill(cube: Cube, *, storage_price: float | None = None) -> Figure:
         draw_totals(canvas, totals_in, ring_each=False)
         return canvas.finish("replay_seeds")
     canvas.draw("c_tot", shares_in, "Share of the no-cache\nbill that is left")
+    if summary.sizes["c_tot"] > 1:
+        panel = canvas.panels[0][0]
+        panel.set_ylim(top=max(1, panel.get_ylim()[1]))
     if is_measured(summary):
         canvas.notes.append("policies are billed after the warm-up, and hindsight for all requests")
     return canvas.finish("replay_seeds")

@@ -1,5 +1,6 @@
 """Scale an axis and label it, in one style from end to end."""
 
+import re
 from collections.abc import Callable
 from decimal import Decimal
 
@@ -78,13 +79,14 @@ def scale_x(
 
 
 def _thinned(labels: dict[float, str], places: np.ndarray) -> dict[float, str]:
-    """Keep the labels that do not run into their right-hand neighbour."""
-    kept, edge = {}, np.inf
-    for (tick, label), place in reversed(list(zip(labels.items(), places, strict=True))):
-        half = (len(label.translate(str.maketrans("", "", "$^{},"))) + 1) * _INCHES_PER_LETTER / 2
-        if place + half <= edge:
-            kept[tick], edge = label, place - half
-    return dict(reversed(kept.items()))
+    """Keep every label, or every second one and so on from the last, so that none overlap."""
+    letters = np.array([len(re.sub(r"[$^{},]", "", label)) + 1 for label in labels.values()])
+    half, count = letters * _INCHES_PER_LETTER / 2, len(labels)
+    for step in range(1, count + 1):
+        kept = np.arange((count - 1) % step, count, step)
+        if ((places + half)[kept[:-1]] <= (places - half)[kept[1:]]).all():
+            return dict(list(labels.items())[kept[0] :: step])
+    return labels
 
 
 def _power(value: float) -> str:

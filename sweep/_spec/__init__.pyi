@@ -1,6 +1,6 @@
 from .axes import Bytes, Share, budgets, number
 from .model import Files, Spec, chosen_options
-from .notation import is_sized, show_bytes, show_number, show_value
+from .notation import PLURALS, is_sized, show_bytes, show_number, show_value
 from .prices import DEFAULT_PROBABILITY
 from .replaying import policies, show_warm_up
 from .selection import position_of, positions_of
@@ -9,6 +9,7 @@ from .sweep_file import DEFAULT_OUT, cluster_settings, read_sweep
 __all__ = [
     "DEFAULT_OUT",
     "DEFAULT_PROBABILITY",
+    "PLURALS",
     "Bytes",
     "Files",
     "Share",

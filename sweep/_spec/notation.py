@@ -7,6 +7,15 @@ if TYPE_CHECKING:
     import xarray as xr
 
 PREFIXES = ("", "k", "M", "G", "T", "P")
+#: What the values are called on each axis that can be selected by.
+PLURALS = {
+    "gamma": "price ratios",
+    "alpha": "Zipf exponents",
+    "c_tot": "budgets",
+    "seed": "seeds",
+    "hit_value": "hit values",
+    "policy": "policies",
+}
 
 
 def is_sized(cube: "xr.Dataset") -> bool:

@@ -2,10 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from cachesweep import storage, sweep
 from cachesweep.sweep._figures import all_figures
+from cachesweep.sweep._figures.ticks import scale_x
 from tests.places import DATA
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -104,3 +106,77 @@ def test_formats(cli, run, suffix, start):
     run(**CUBES["one cell"])
     paths = cli("plot", "cube.zarr", "--out=new/figures", f"--format={suffix}").stdout.split()
     assert [Path(path).read_bytes()[:4] for path in paths] == [start] * len(NAMES)
+
+
+def labels(panel):
+    return [label.get_text() for label in panel.get_xticklabels()]
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ([100, 1000, 10_000], ["100", "1,000", "10,000"]),
+        ([100, 10_000, 10**6], ["$10^{2}$", "$10^{4}$", "$10^{6}$"]),
+        ([100, 316, 10**5], ["100", "316", "100,000"]),
+        ([1.0, 2.0, 5.0], ["1", "2", "5"]),
+        (range(1, 11), list(map(str, range(1, 11)))),
+        (range(1, 51), ["10", "20", "30", "40", "50"]),
+        (np.geomspace(10, 1000, 21), ["10", "100", "1,000"]),
+        ([1000, 1001, 2000], ["1,000", "2,000"]),
+    ],
+)
+def test_an_axis_has_one_style_and_its_own_values_if_they_are_few(values, expected):
+    scale_x(panel := Figure().add_subplot(), np.array(values), inches=3)
+    assert labels(panel) == expected
+
+
+def test_bands_stay_within_what_a_share_can_be_and_markers_are_whole(run):
+    cube = run(alpha=1.2, gamma=[5, 9], c_tot=1, seeds=3)
+    _, low, high = sweep.summarize(cube)["cache_share"].sel(objective="min_cost").values
+    assert low.min() < 0 < 1 < high.max()
+    panel = sweep.plot_cache_split(cube).axes[0]
+    heights = np.concatenate(
+        [band.get_paths()[0].vertices[:, 1] for band in panel.collections[::2]]
+    )
+    assert (heights.min(), heights.max()) == (0, 1)
+    assert not any(line.get_clip_on() for line in panel.lines)
+
+
+def test_one_cell_is_drawn_as_bars(run):
+    cell = run(**CUBES["one cell"]).squeeze()
+    panel = sweep.plot_cost("cube.zarr").axes[0]
+    costs = [*cell["cost"].values, cell["cost_no_cache"]]
+    assert [bar.get_width() for bar in panel.patches] == costs
+    panel = sweep.plot_cache_split(cell).axes[0]
+    assert [label.get_text() for label in panel.get_yticklabels()] == list(cell["link"].values)
+
+
+def drawn(figure, panel=0):
+    names = [text.get_text() for text in figure.legends[0].texts]
+    return dict(zip(names, (line.get_ydata() for line in figure.axes[panel].lines), strict=False))
+
+
+def test_the_bill_is_drawn_with_its_floor_and_the_optimum(run, log):
+    """In hindsight the whole log costs 10 without a cache, 2 with 1 GB and 0 with 2 GB."""
+    expected = {
+        "lru": [1, 1 / 3],
+        "paid_lru": [1 / 3, 1 / 3],
+        "floor: first requests": [1 / 3, 1 / 3],
+        "MIN-COST in hindsight": [0.2, 0],
+    }
+    np.testing.assert_equal(drawn(sweep.plot_bill(run(**log))), expected)
+    totals = drawn(sweep.plot_bill("cube.zarr", storage_price=1))
+    np.testing.assert_allclose([*totals["no cache"], *totals["cheapest"]], [6, 6, 2.4])
+    zipf = run("zipf.zarr", gamma=2, policy="lru", trace_length=1000)
+    assert "static optimum" in drawn(sweep.plot_bill(zipf))
+    with pytest.raises(storage.InputError, match="budgets in bytes, and clock times"):
+        sweep.plot_billed_rate(zipf)
+
+
+def test_the_billed_rate_has_a_panel_for_each_link(cli, run, log):
+    figure = sweep.plot_billed_rate(run(**log))
+    assert [panel.get_title() for panel in figure.axes] == ["peering", "transit"]
+    rates, one_gb = drawn(figure, 1), 8000 / 300
+    np.testing.assert_allclose(list(rates.values()), [[one_gb, 0], [0, 0], [one_gb, one_gb]])
+    paths = cli("plot", "cube.zarr", "--out=.", "--c-tot=1GB", "--format=svg").stdout.split()
+    assert {Path(path).stem for path in paths} == NAMES | {"bill", "billed_rate"}

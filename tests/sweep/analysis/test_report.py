@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from cachesweep import storage
+from cachesweep import storage, sweep
 from tests.places import DATA
 from tests.sweep.cubes import assert_same_bits
 
@@ -70,3 +70,24 @@ def test_in_chromium(cli, run, workdir):
 def test_only_an_html_file_is_written(cli, run):
     run()
     assert "should end in .html" in cli("report", "cube.zarr", "--out=sweep.toml", status=2).stderr
+
+
+def test_a_selection_of_a_replay_is_reported_and_reproduced(cli, run, log):
+    cube = run(**log)
+    sweep.report(
+        cube.sel(c_tot=10**9, policy="paid_lru"),
+        Path("report.html").absolute().as_uri(),
+        storage_price=1,
+    )
+    page = html.unescape(Path("report.html").read_text())
+    first_screen = page[: page.index("</section>")]
+    for fact in (
+        "Cache plan: cube.zarr",
+        "cost 2.40 with paid_lru",
+        "only 1 of 2 budgets and 1 of 2 policies",
+    ):
+        assert fact in first_screen
+    assert "Any proxy can be set up so" in page
+    Path("sweep.toml").write_text(re.search("<pre.*?>(.*)</pre>", page, re.S)[1])
+    cli("run", "sweep.toml")
+    assert_same_bits(storage.open_cube("results.zarr"), cube)

@@ -94,3 +94,12 @@ def test_storage_is_priced_per_gigabyte_with_byte_budgets(cli, run):
     text = cli("summary", "cube.zarr").stdout
     assert "Byte hit ratio" in text
     assert "not exact" in text
+
+
+def test_the_interval_of_a_share_of_the_bill_covers_the_ratio_of_the_true_means():
+    random, trials = np.random.default_rng(0), 4000
+    bill = xr.DataArray(random.normal(10, 1, (trials, 8)), dims=("gamma", "seed"))
+    cost = 2 + 0.4 * bill + random.normal(0, 0.2, bill.shape)
+    cube = xr.Dataset({"cost": cost, "cost_no_cache": bill, "done": bill.notnull()})
+    _, low, high = sweep.summarize(cube)["bill_share"].values
+    assert stats.binomtest(int(((low < 0.6) & (high > 0.6)).sum()), trials, 0.95).pvalue > 0.01

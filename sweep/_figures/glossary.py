@@ -1,10 +1,17 @@
-"""The designs and policies in plain words."""
+"""The policies, designs and axes in plain words."""
 
 import xarray as xr
+
+from .._analysis import WORDS
 
 _DESIGNS = {
     "MIN-COST": "The fixed contents that make the traffic on the external links cost least.",
     "MAX-HIT": "The fixed contents that serve the most demand from the cache.",
+}
+_AXES = {
+    "c_tot": "The size of the whole cache (c_tot).",
+    "gamma": "The number that some links' prices are multiples of (gamma).",
+    "alpha": "The larger it is, the more demand goes to the most popular objects (alpha).",
 }
 _POLICIES = {
     "lru": "Drops what was used least recently. Most caches do this.",
@@ -23,4 +30,8 @@ def glossary(cube: xr.Dataset) -> dict[str, str]:
     """Explain the names that a cube's tables and figures use."""
     policies = cube["policy"].values.tolist() if "policy" in cube.dims else []
     kinds = {policy: policy.partition(":")[0] for policy in policies}
-    return {name: _POLICIES[kind] for name, kind in kinds.items() if kind in _POLICIES} | _DESIGNS
+    return {
+        **{name: _POLICIES[kind] for name, kind in kinds.items() if kind in _POLICIES},
+        **_DESIGNS,
+        **{WORDS[axis]: meaning for axis, meaning in _AXES.items() if axis in cube.dims},
+    }

@@ -1,0 +1,152 @@
+"""The first screen. Without a cache, the counted requests of `log` cost 6, of which 2 are new."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cachesweep import storage, sweep
+from cachesweep.sweep._analysis import answer, closing_words
+from tests.places import DATA
+
+
+def said(cube, storage_price=None):
+    return " ".join(answer(cube, storage_price).text(with_tables=True).split())
+
+
+def test_a_replayed_log_opens_with_its_bill_and_what_that_rests_on(run, log):
+    cube = run(**log)
+    found = answer(cube)
+    assert found.findings == [
+        "Without a cache, 4 hours of traffic cost 6.00. A cache of 1 GB saves 4.00 (66.7%) of that "
+        "with the policy paid_lru, and nothing with plain LRU. First requests cost 2.00 with any "
+        "cache."
+    ]
+    assert found.tables[0].rows == [
+        ("1 GB", "6.00 (100.0%)", "paid_lru", "2.00 (33.3%)"),
+        ("2 GB", "2.00 (33.3%)", "lru", "2.00 (33.3%)"),
+    ]
+    assert [row[:3] for row in found.links.rows] == [
+        ("peering", "0", "0 B (0%)"),
+        ("transit", "2", "1 GB (100%)"),
+    ]
+    for fact in (
+        "8 requests (8 GB) for 3 objects, in 10 hours, from 2025-03-01 00:00 to 2025-03-01 10:00",
+        "in no bill here: 1 request (1 GB), 11.1% of all bytes (not a GET: 1)",
+        "The bills are for the other 4: 4 hours, from 2025-03-01 06:00",
+        "Given by the link map",
+        "peering=0 and transit=2, per GB",
+    ):
+        assert fact in said(cube)
+    assert [note.topic for note in found.notes if note.warns] == ["Left out"]
+    assert closing_words(Path("cube.zarr")).startswith(found.text(with_tables=True))
+
+
+def test_storage_is_charged_for_the_counted_time_and_must_pay_for_itself(run, log):
+    cube = run(**log)
+    summary = sweep.summarize(cube, storage_price=1)
+    totals = summary["replay_total_cost"].sel(statistic="mean")
+    np.testing.assert_allclose(totals, [[6.4, 2.8], [2.4, 2.8]])
+    assert (summary["replay_cheapest_c_tot"], summary["replay_cheapest_policy"]) == (
+        1e9,
+        "paid_lru",
+    )
+    assert "is 1 GB. Traffic and storage then cost 2.40 with paid_lru, 60.0% less" in said(cube, 1)
+    assert "The bills cover 40.0% of the time" in said(cube, 1)
+    assert "is 2 GB. Traffic and storage then cost 2.80 with lru" in said(cube.isel(policy=[0]), 1)
+    assert "no cache of the grid pays for itself. The cheapest, 1 GB with" in said(cube, 11)
+
+
+def test_without_a_clock_storage_is_charged_for_the_counted_requests(run):
+    Path("trace.txt").write_text("".join(f"{n} {n % 3} 100\n" for n in range(20)))
+    cube = run(catalog="trace.txt", links=["only=1"], c_tot=2, seeds=1, policy="lru", warm_up=0.25)
+    assert sweep.summarize(cube, storage_price=2)["replay_storage_cost"] == 2 * 2 * 0.75
+    assert "the traffic after the warm-up costs 15.00. No cache of the sweep lowers" in said(cube)
+    assert "The bills cover 75.0% of the requests" in said(cube, 2)
+
+
+def test_lru_is_not_named_where_it_was_not_replayed(run, log):
+    text = said(run(**log).sel(policy=["paid_lru"]))
+    assert "LRU" not in text
+    assert "only 1 of 2 policies" in text
+
+
+def test_hindsight_drawn_links_and_default_prices_are_owned_up_to(run, log):
+    cube = run(catalog="site.log", c_tot="1GB,3GB", seeds=5)
+    bills = cube["cost_no_cache"].sel(gamma=5)
+    for fact in (
+        f"10 hours of traffic cost {bills.mean().item():.2f}. A plan made in hindsight saves",
+        "replay the log with --policy all",
+        "drawn at random, 5 times",
+        f"one draw costs {bills.min().item():.2f} and another {bills.max().item():.2f}",
+        "expensive=5, per GB. That is for a price ratio (gamma) of 5. The sweep has 1 to 10",
+        "These are default prices",
+    ):
+        assert fact in said(cube)
+    assert {n.topic for n in answer(cube).notes if n.warns} >= {"Hindsight", "Links", "Prices"}
+
+
+def test_a_table_of_counts_has_traffic_and_no_period(run):
+    text = said(run(catalog=np.array([10, 5, 2, 2]), links=["only=2"], c_tot="1,4", seeds=1))
+    assert "costs 38.00. A plan made in hindsight saves 52.6% with 1 object and 100.0% with" in text
+    assert "19 requests for 4 objects. The cube does not know the period" in text
+
+
+def test_free_links_leave_nothing_to_save(run, log):
+    text = said(run(**log | {"links": ["peering=0", "transit=0"]}), 1)
+    assert "cost nothing at these prices" in text
+    assert "nan" not in text
+
+
+def test_the_zipf_finding_says_what_it_is_measured_against(run):
+    cube = run(gamma=6, c_tot=[10, 100], policy="lru", trace_length=2000)
+    cell = cube.sel(gamma=6, alpha=1.2, c_tot=100).mean("seed")
+    left = (cell["cost"] / cell["cost_no_cache"]).values
+    for fact in (
+        f"saves up to {cell['cost_saving'].item():.1%} of the cost of a cache of the same size",
+        "price ratio (gamma) of 6, a Zipf exponent (alpha) of 1.2 and a budget (c_tot) of 100",
+        f"leaves {left[0]:.1%} of the bill without a cache, against {left[1]:.1%}",
+        f"a request costs {cell['replay_cost_no_cache'].item():.2f}",
+        "static optimum",
+    ):
+        assert fact in said(cube)
+
+
+@pytest.mark.parametrize("demand", ["measured", "zipf"])
+def test_whatever_is_finished_gives_an_answer_without_a_hole(run, log, demand):
+    fields = {"measured": {"catalog": "site.log"}, "zipf": {"alpha": 1, "trace_length": 100}}[
+        demand
+    ]
+    whole = run(**fields, gamma=[1, 3], c_tot="0:11", seeds=2, policy="lru,paid_lru")
+    random = np.random.default_rng(0)
+    for share, price in (0.03, None), (0.05, 1), (0.5, 0.1), (0.95, None):
+        cube = whole.copy(deep=True)
+        for mark, part in ("done", share), ("replay_done", share), ("baseline_done", 0.6):
+            cube[mark].values[...] = random.random(cube[mark].shape) < part
+        text = said(cube, price)
+        assert "are done, and only finished seeds are used" in text
+        assert not re.search(r"\b(nan|inf)\b", text)
+
+
+def test_policies_of_an_unfinished_replay_are_compared_on_the_same_seeds(run, log):
+    cube = run(catalog="site.log", gamma=4, c_tot="1GB", seeds=6, policy="lru,paid_lru")
+    cube["replay_done"].values[1, ..., 2:] = False
+    assert answer(cube).tables == answer(cube.isel(seed=[0, 1])).tables
+
+
+def test_the_closing_words_load_no_matplotlib(run):
+    run(catalog=DATA / "three_links.csv")
+    code = (
+        "import pathlib, sys; from cachesweep.sweep._analysis import closing_words;"
+        "closing_words(pathlib.Path('cube.zarr')); sys.exit('matplotlib' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_prices_are_not_guessed_for_a_dropped_gamma(run):
+    cube = run(catalog=DATA / "three_links.csv")
+    with pytest.raises(storage.InputError, match="which gamma it is for"):
+        answer(cube.sel(gamma=4, drop=True))
