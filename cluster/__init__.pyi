@@ -1,6 +1,6 @@
 from ._connect import attach, connect
 from ._slurm import job_script
-from ._workers import VERSION, ClusterError, Pool, Settings, SettingsError, TaskError
+from ._workers import VERSION, ClusterError, Pool, Settings, SettingsError, Stopwatch, TaskError
 
 __all__ = [
     "VERSION",
@@ -8,6 +8,7 @@ __all__ = [
     "Pool",
     "Settings",
     "SettingsError",
+    "Stopwatch",
     "TaskError",
     "attach",
     "connect",

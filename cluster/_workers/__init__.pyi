@@ -1,7 +1,7 @@
 from .credentials import new_credentials
 from .errors import ClusterError, SettingsError, TaskError, one_line
 from .interrupts import interrupts_deferred
-from .patience import Patience
+from .patience import Patience, Stopwatch
 from .pool import Pool, Watchdog
 from .scheduler import LOOPBACK, PRIVATE_HTTP, close_promptly, event_loop, own_scheduler
 from .settings import ADDRESS, Settings
@@ -17,6 +17,7 @@ __all__ = [
     "Pool",
     "Settings",
     "SettingsError",
+    "Stopwatch",
     "TaskError",
     "Watchdog",
     "close_promptly",

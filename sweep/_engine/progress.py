@@ -1,6 +1,5 @@
 """Messages and progress on standard error: a bar on a terminal, occasional lines in a log."""
 
-import time
 from collections import Counter
 from collections.abc import Generator, Mapping
 from contextlib import contextmanager, nullcontext
@@ -8,6 +7,7 @@ from contextlib import contextmanager, nullcontext
 import rich.progress
 from rich.console import Console
 
+from ...cluster import Stopwatch
 from ...storage._files import as_called
 
 _FIRST_LINE_SECONDS, _LATER_LINE_SECONDS = 10, 300
@@ -37,6 +37,7 @@ class Progress:
             refresh_per_second=4,
         )
         self._task = self._bar.add_task("", total=1)
+        self._clock = Stopwatch()  # It stands still while the run is suspended.
         self._work = self._work_done = 0.0
         #: By what they count, such as cells.
         self._totals: Mapping[str, int] = {}
@@ -51,7 +52,7 @@ class Progress:
     @contextmanager
     def tracking(self, work: float, totals: Mapping[str, int]) -> Generator[None]:
         self._work, self._totals = work, totals
-        self._next_line = time.monotonic() + self._pause
+        self._next_line = self._clock.read() + self._pause
         self.refresh()
         with self._bar if self._console.is_interactive else nullcontext():
             yield
@@ -63,10 +64,10 @@ class Progress:
     def advance(self, work: float, **counts: int) -> None:
         self._work_done += work
         self._done.update(counts)
-        self._first = self._first or (time.monotonic(), self._work_done)
+        self._first = self._first or (self._clock.read(), self._work_done)
 
     def refresh(self) -> None:
-        now, share = time.monotonic(), min(self._work_done / self._work, 1)
+        now, share = self._clock.read(), min(self._work_done / self._work, 1)
         text = f"{int(share * 100)}% of the work"
         for noun, total in self._totals.items():
             text += f", {self._done[noun]:,} of {total:,} {noun}"
