@@ -1,6 +1,6 @@
-from .answer import answer, closing_words
 from .basis import caveats
 from .featuring import featured_scenario
+from .first_screen import answer, closing_words
 from .flat import as_csv, as_json
 from .labels import (
     WORDS,
@@ -13,7 +13,7 @@ from .labels import (
     spread,
     within_shares,
 )
-from .showable import showable
+from .shaping import showable
 from .statistics import summarize
 from .tabulation import design_tables, replay_tables
 

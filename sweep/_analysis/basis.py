@@ -150,7 +150,8 @@ def storage_note(cube: xr.Dataset, price: float, *, is_replayed: bool) -> Note:
     text = f"{price:g} per {'GB' if is_sized(cube) else 'object'}"
     if not is_measured(cube):
         return Note("Storage", f"{text} and request.")
-    text += " for the whole period."
+    period = Period.of(facts(cube, "log"))
+    text += f" for the log's {period.length}." if period else " for the period of all requests."
     share, measure = counted_share(cube) if is_replayed else (1, "")
     if share < 1:
         text += f" The bills cover {share:.1%} of the {measure}, so that share is charged."

@@ -55,7 +55,7 @@ def test_storage_is_charged_for_the_counted_time_and_must_pay_for_itself(run, lo
         "paid_lru",
     )
     assert "is 1 GB. Traffic and storage then cost 2.40 with paid_lru, 60.0% less" in said(cube, 1)
-    assert "The bills cover 40.0% of the time" in said(cube, 1)
+    assert "1 per GB for the log's 10 hours. The bills cover 40.0% of the time" in said(cube, 1)
     assert "is 2 GB. Traffic and storage then cost 2.80 with lru" in said(cube.isel(policy=[0]), 1)
     assert "no cache of the grid pays for itself. The cheapest, 1 GB with" in said(cube, 11)
 
@@ -68,8 +68,11 @@ def test_without_a_clock_storage_is_charged_for_the_counted_requests(run):
     assert "The bills cover 75.0% of the requests" in said(cube, 2)
 
 
-def test_lru_is_not_named_where_it_was_not_replayed(run, log):
-    text = said(run(**log).sel(policy=["paid_lru"]))
+def test_the_headline_names_no_absent_lru_and_no_needless_gigabyte(run, log):
+    cube = run(**log).sel(policy=["paid_lru"])
+    cube["replay_cost"].values[0, 1] -= 0.03  # Half a percent of the bill is not worth 1 GB more.
+    text = said(cube)
+    assert "A cache of 1 GB saves" in text
     assert "LRU" not in text
     assert "only 1 of 2 policies" in text
 

@@ -24,7 +24,7 @@ from .basis import (
 from .bills import Bills
 from .featuring import Reader, featured_bills
 from .findings import cheapest_budget, finding, highlights
-from .labels import WORDS, is_measured, listed, show_cache
+from .labels import WORDS, is_measured, listed, show_amount, show_cache
 from .rows import Column, Table, shown
 from .statistics import summarize
 from .tabulation import brief
@@ -34,14 +34,8 @@ _OVERVIEW = ("cost_saving", "gap")
 #: The variables behind the cells that are shown.
 _SHOWN = (
     *("cost", "cost_no_cache", "cost_saving", "hit_ratio_loss", "cache_size"),
-    *(
-        "traffic",
-        "hit_ratio",
-        "byte_hit_ratio",
-        "replay_cost",
-        "replay_cost_no_cache",
-        "replay_cost_floor",
-    ),
+    *("traffic", "hit_ratio", "byte_hit_ratio"),
+    *("replay_cost", "replay_cost_no_cache", "replay_cost_floor"),
 )
 _WIDTH = 100
 
@@ -81,8 +75,8 @@ def closing_words(path: Path) -> str:
     found = answer(cube, read=partial(read_cube, path, _SHOWN.__contains__))
     quoted = shlex.quote(str(path))
     return (
-        f"{found.text(with_tables=True)}\n\nThe cube is in {path}. See all of it with:\n"
-        f"  cachesweep summary {quoted}\n  cachesweep report {quoted} --out report.html"
+        f"{found.text(with_tables=True)}\n"
+        f"The cube is in {path}. For more: cachesweep report {quoted} --out report.html"
     )
 
 
@@ -148,11 +142,12 @@ def _links(bills: Bills) -> Table:
         ),
     ]
     if bills.is_replayed and "replay_rate_95" in means:
-        best = bills.best[at]
+        best, uncached = bills.best[at], means["replay_rate_95_no_cache"]
+        show = partial(show_amount, beside=float(uncached.max()))
         columns += [
-            (f"billed Mbit/s {how}", shown("{:,.2f}".format, rates.values))
+            (f"billed Mbit/s {how}", shown(show, rates.values))
             for how, rates in (
-                ("without a cache", means["replay_rate_95_no_cache"]),
+                ("without a cache", uncached),
                 (f"with {best}", means["replay_rate_95"].sel(policy=best)),
             )
         ]
