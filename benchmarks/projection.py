@@ -9,8 +9,8 @@ import time
 import numpy as np
 
 from cachesweep import solver, sweep
-from cachesweep.sweep._engine.experiment import Experiment
 from cachesweep.sweep._engine.task_plan import TaskPlan
+from cachesweep.sweep._spec.experiment import Experiment
 
 CORES = 1000
 

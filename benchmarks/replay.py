@@ -50,7 +50,7 @@ def ours(catalog: Path, policy: str, budget: int) -> tuple[float, float]:
     """Time a replay task, which reads the trace and prices the default 10 gammas x 40 seeds."""
     from cachesweep import solver, sweep
     from cachesweep.storage._catalog import open_catalog
-    from cachesweep.sweep._engine.experiment import Experiment
+    from cachesweep.sweep._spec.experiment import Experiment
 
     spec = sweep.Spec(catalog=catalog, c_tot=budget, policy=policy, warm_up=0)
     experiment = Experiment(spec, open_catalog(catalog))

@@ -15,9 +15,17 @@ from ...storage import InputError
 from ...storage._catalog import SHARD
 from ...storage._cube import AXES, OBJECTIVES, Cube, cube_path, finished, read_cube
 from ...storage._files import check_table_name, local_path, write_table
-from .._spec import Files, Spec, is_sized, position_of
-from .catalogs import files_matching, find_catalog, require_sources
-from .experiment import FIELD_OF, Experiment
+from .._spec import (
+    FIELD_OF,
+    Experiment,
+    Files,
+    Spec,
+    files_matching,
+    find_catalog,
+    is_sized,
+    position_of,
+    require_sources,
+)
 from .provenance import Provenance
 
 

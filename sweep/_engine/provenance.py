@@ -16,9 +16,17 @@ from ...cluster import VERSION
 from ...storage import InputError, StorageError
 from ...storage._cube import Layout, current
 from ...storage._files import local_path, read_attributes
-from .._spec import Bytes, Spec, chosen_options, policies, show_warm_up
-from .catalogs import lasting_sources, stored_catalog
-from .experiment import FIELD_OF, Experiment
+from .._spec import (
+    FIELD_OF,
+    Bytes,
+    Experiment,
+    Spec,
+    chosen_options,
+    lasting_sources,
+    policies,
+    show_warm_up,
+    stored_catalog,
+)
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -10,7 +10,7 @@ import numpy as np
 from ... import solver
 from ...storage._catalog import TRACE_CHUNK
 from ...storage._cube import Mark, Region
-from .experiment import Experiment
+from .._spec import Experiment
 from .task_plan import boxes, task_seconds
 
 #: Nanoseconds to draw a request, to set up and price an object, and to price or meter one again.

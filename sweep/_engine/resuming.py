@@ -12,9 +12,16 @@ import numpy as np
 from ...storage import InputError
 from ...storage._cube import Checkpoints, CubeWriter, Mark, Scope, Workspace
 from ...storage._files import holds
-from .._spec import Bytes, Files, Spec
-from .catalogs import find_catalog, lasting_sources, without_shares
-from .experiment import FIELD_OF, Experiment
+from .._spec import (
+    FIELD_OF,
+    Bytes,
+    Experiment,
+    Files,
+    Spec,
+    find_catalog,
+    lasting_sources,
+    without_shares,
+)
 from .provenance import EMBEDDED_CATALOG, Provenance, attributes
 from .replay_plan import ReplayPlan
 from .task_plan import TaskPlan

@@ -12,10 +12,8 @@ from ...cluster import Settings, SettingsError, attach, connect
 from ...storage import InputError
 from ...storage._cube import check_destination, claim, cube_path
 from ...storage._files import local_path
-from .._spec import DEFAULT_OUT, Spec, cluster_settings
-from .catalogs import require_sources
+from .._spec import DEFAULT_OUT, FIELD_OF, Spec, cluster_settings, require_sources
 from .driver import Driver
-from .experiment import FIELD_OF
 from .forecasting import forecast, replay_room, require_fit
 from .progress import Progress
 from .provenance import Provenance

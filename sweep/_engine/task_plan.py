@@ -11,7 +11,7 @@ import numpy as np
 from ... import solver
 from ...cluster import VERSION
 from ...storage._cube import Region, Scope
-from .experiment import Experiment
+from .._spec import Experiment
 from .time_model import TimeModel
 
 #: A sweep is cut into this many tasks, unless they would be shorter or longer than these seconds.

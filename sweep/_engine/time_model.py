@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import solver
 from ...storage._cube import Region
-from .experiment import Experiment
+from .._spec import Experiment
 
 _NANOSECOND = 1e-9
 #: The digits that it takes to settle a tile of objects, for a probability with many of them.

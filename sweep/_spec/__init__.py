@@ -1,4 +1,4 @@
-"""What to run: the specification, checked once, from flags, a sweep file or Python."""
+"""What to run: the specification, checked once, and the experiment that it is with its catalog."""
 
 import lazy_loader
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis.extra.numpy import arrays
 
 from cachesweep import sweep
-from cachesweep.sweep._engine.experiment import Experiment
 from cachesweep.sweep._engine.task_plan import TaskPlan
+from cachesweep.sweep._spec.experiment import Experiment
 from tests.sweep.cubes import snapshot
 
 

@@ -16,8 +16,11 @@ from ...storage import InputError
 from ...storage._catalog import Catalog, Shards, Trace, folded, open_trace
 from ...storage._cube import OBJECTIVES, Layout, Region
 from ...storage._limits import CELLS, CUBE_BYTES, REPLAY_OBJECTS
-from .._spec import DEFAULT_PROBABILITY, Bytes, Spec, chosen_options, show_bytes
+from .axes import Bytes
 from .catalogs import stored_catalog
+from .model import Spec, chosen_options
+from .notation import show_bytes
+from .prices import DEFAULT_PROBABILITY
 
 #: The field of the specification that each axis comes from.
 FIELD_OF = {"gamma": "gamma", "alpha": "alpha", "c_tot": "c_tot", "seed": "seeds"}

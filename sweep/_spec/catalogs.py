@@ -10,7 +10,9 @@ from ...storage import InputError
 from ...storage._catalog import SHARD, Catalog, open_catalog
 from ...storage._files import holds
 from ...storage._readers import DEFAULT_MEMORY_LIMIT
-from .._spec import Bytes, Files, Share, Spec, show_bytes
+from .axes import Bytes, Share
+from .model import Files, Spec
+from .notation import show_bytes
 
 
 def find_catalog(
