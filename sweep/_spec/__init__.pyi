@@ -1,4 +1,4 @@
-from .axes import Bytes, budgets, number
+from .axes import Bytes, Share, budgets, number
 from .catalogs import (
     files_matching,
     find_catalog,
@@ -21,6 +21,7 @@ __all__ = [
     "Bytes",
     "Experiment",
     "Files",
+    "Share",
     "Spec",
     "budgets",
     "chosen_options",
