@@ -71,16 +71,20 @@ def compare(requests: int, parent: Path | None) -> tuple[Run, Run]:
     return bare, ours
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+def scale_and_folder(description: str) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "--scale",
         type=float,
         default=1.0,
-        help="the share of 10^8 requests to use; start-up dominates small ones",
+        help="the share of the full input to use; start-up dominates small ones",
     )
     parser.add_argument("--folder", type=Path, help="where to work (default: the temporary folder)")
-    arguments = parser.parse_args()
+    return parser.parse_args()
+
+
+def main() -> int:
+    arguments = scale_and_folder(__doc__)
 
     requests = round(REQUESTS * arguments.scale)
     _, tenth = compare(requests // 10, arguments.folder)

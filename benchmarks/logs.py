@@ -1,16 +1,15 @@
 """Time `cachesweep ingest` on a combined log, against a bare DuckDB query, and with a link map.
 
 Each is a whole process under the same memory limit. The lines end with the origin's address, which
-only the run with the map reads. The full run needs about 30 GB of free disk. Exits 1 if a target
+only the run with the map reads. The full run needs about 25 GB of free disk. Exits 1 if a target
 is missed.
 """
 
-import argparse
 import sys
 import tempfile
 from pathlib import Path
 
-from ingest import MEMORY_LIMIT, RANKS_PER_REQUEST, run_sql
+from ingest import MEMORY_LIMIT, RANKS_PER_REQUEST, run_sql, scale_and_folder
 from measure import CACHESWEEP, Targets, run
 
 LINES = 10**8
@@ -67,19 +66,11 @@ COPY (
     GROUP BY ALL ORDER BY bytes / size DESC, url
 ) TO 'ranked.parquet'
 """
-RANKED_TOTALS = "SELECT count(*), sum(bytes) FROM 'ranked.parquet' WHERE url IS NOT NULL"
+RANKED_TOTALS = "SELECT count(*), sum(bytes::BIGINT) FROM 'ranked.parquet' WHERE url IS NOT NULL"
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--scale",
-        type=float,
-        default=1.0,
-        help="the share of 10^8 lines and 10^6 prefixes to use; start-up dominates small ones",
-    )
-    parser.add_argument("--folder", type=Path, help="where to work (default: the temporary folder)")
-    arguments = parser.parse_args()
+    arguments = scale_and_folder(__doc__)
 
     lines, prefixes = round(LINES * arguments.scale), round(PREFIXES * arguments.scale)
     ingest = [CACHESWEEP, "ingest", "access.log", "--out=catalog.zarr", "--overwrite"]

@@ -1,23 +1,20 @@
 """What `ingest` understood, for the user to check."""
 
 import json
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from .._catalog import Catalog
-from .._rows import Rows
+from .._files import as_called
+from .facts import facts_of
 from .job import Job
-from .link_map import RuleUse
 from .ranking import Grouping
 from .zipf_fit import fit_zipf
 
 _PASSED_OVER = ("unparsable", "not a request")
-_LINES_LISTED = 3
-
-Fact = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -63,7 +60,7 @@ class IngestReport:
     _text: str
 
     def __str__(self) -> str:
-        return self._text
+        return as_called(self._text)
 
     __repr__ = __str__
 
@@ -76,35 +73,11 @@ def report_on(
     for source in grouping.sources:
         skipped.update(source.table.skipped)
     skipped = dict(+skipped)
-    reasons = (f"{n:,} {why}{_first_lines(job, grouping, why)}" for why, n in skipped.items())
-    rows, log = grouping.tally.rows("counted"), json.loads(catalog.log or "null")
     exponent = fit_zipf(catalog)
-    unrequested = catalog.objects - catalog.requested
-
-    facts = _describe_sources(grouping.sources)
-    if empty_files:
-        facts.append(("without rows", _list_some(empty_files, 3, "files")))
-    facts += [
-        ("rows", f"{rows:,}"),
-        ("skipped", ", ".join(reasons) or "none"),
-        *(_describe_requests(log, grouping) if log else ()),
-        (
-            "objects",
-            f"{catalog.objects:,}" + f" ({unrequested:,} without demand)" * (unrequested > 0),
-        ),
-        ("total demand", f"{catalog.total_demand:,.15g}"),
-        ("links", ", ".join(catalog.link_names) or "not given: they are drawn for each seed"),
-        *(_describe_rules(grouping.rule_use) if grouping.rule_use else ()),
-        ("sizes", _describe_sizes(catalog, grouping)),
-        ("Zipf exponent", "none" if exponent is None else f"{exponent:.3f} (maximum likelihood)"),
-    ]
-    if job.keeps_trace:
-        clock = "with their times" if grouping.tally.has_clock else "without clock times"
-        facts.append(("trace", f"{rows:,} requests, {clock}"))
-    facts += [("note", note) for note in dict.fromkeys(_notes(grouping))]
+    facts = facts_of(job, catalog, grouping, empty_files, skipped, exponent)
     return IngestReport(
         path=catalog.path,
-        rows=rows,
+        rows=grouping.tally.rows("counted"),
         skipped=skipped,
         objects=catalog.objects,
         total_demand=catalog.total_demand,
@@ -113,116 +86,6 @@ def report_on(
         several_sizes=grouping.several_sizes,
         unknown_sizes=grouping.unknown_sizes,
         content_hash=catalog.content_hash,
-        log=log,
+        log=json.loads(catalog.log or "null"),
         _text="\n".join(f"{label:<15}{value}" for label, value in facts),
     )
-
-
-def _describe_sources(sources: Sequence[Rows]) -> list[Fact]:
-    """Describe together the files that were read alike."""
-    names = defaultdict(list)
-    for source in sources:
-        names[source.table.format, _describe_columns(source)].append(source.table.name)
-    return [
-        fact
-        for (format, columns), files in names.items()
-        for fact in (
-            ("read", _list_some([*dict.fromkeys(files)], 3, "files")),
-            ("format", format),
-            ("columns", columns),
-        )
-    ]
-
-
-def _describe_columns(source: Rows) -> str:
-    roles, request = source.roles, source.roles.request
-    weight = f"{roles.sent} over the object's size" if roles.sent else "one request a row"
-    fields = request.fields if request else {}
-    others = {
-        "size": roles.size,
-        "time": roles.time,
-        **{field: fields.get(field) for field in ("method", "status", "origin_address")},
-    }
-    if request:  # A field that goes by its own name needs no mention.
-        others = {
-            role: c for role, c in others.items() if c and c.name not in (role, "object_size")
-        }
-    parts = [
-        f"object = {roles.object}",
-        f"demand = {roles.demand or weight}",
-        *(f"{role} = {c}" for role, c in others.items() if c),
-        roles.has_links and f"links = {roles.links or ', '.join(map(str, roles.link_flags))}",
-        roles.unused and f"not used: {_list_some([str(c) for c in roles.unused], 8, 'columns')}",
-    ]
-    numbers = [c for c in (roles.demand, roles.size, roles.sent) if c and not c.number]
-    if source.decimal == "comma" or any("," in "".join(column.sample) for column in numbers):
-        parts.append(f"numbers with a decimal {source.decimal}")
-    return "; ".join(part for part in parts if part)
-
-
-def _first_lines(job: Job, grouping: Grouping, reason: str) -> str:
-    """Say where rows were passed over, in the first file that has any."""
-    for count in grouping.tally.of(reason)[:1]:
-        source = grouping.sources[count.source]
-        lines = source.first_lines(job.connection, reason, min(count.rows, _LINES_LISTED))
-        file = f"{source.table.name}, " * (len(grouping.sources) > 1)
-        more = " ..." * (grouping.tally.rows(reason) > len(lines))
-        unit = source.table.unit + "s" * (len(lines) > 1)
-        return f" ({file}{unit} {', '.join(map(str, lines))}{more})"
-    return ""
-
-
-def _describe_requests(log: Mapping[str, Any], grouping: Grouping) -> Iterator[Fact]:
-    def traffic(of: Mapping[str, Any]) -> str:
-        requests = f"{of['requests']:,} request{'s' * (of['requests'] != 1)}"
-        return requests if of["bytes"] is None else f"{requests}, {of['bytes']:,} bytes"
-
-    if log["first"]:
-        yield "time span", f"{log['first']} to {log['last']}"
-    if any(source.roles.request for source in grouping.sources):
-        yield "cacheable", traffic(log)
-        lines = [f"{why}: {traffic(of)}" for why, of in log["left_out"].items()] or ["nothing"]
-        yield from zip(["left out"] + [""] * len(lines), lines, strict=False)
-
-
-def _describe_rules(use: RuleUse) -> Iterator[Fact]:
-    yield (
-        "link map",
-        ", ".join(f"{rule} {share:.1%}" for rule, share in use.shares) + " of the traffic",
-    )
-    if use.idle:
-        more = use.idle - len(use.first_idle)
-        yield (
-            "",
-            f"matched nothing: {', '.join(use.first_idle)}" + f" and {more:,} more" * (more > 0),
-        )
-
-
-def _describe_sizes(catalog: Catalog, grouping: Grouping) -> str:
-    if catalog.largest_size is None:
-        return "not given"
-    return (
-        f"up to {catalog.largest_size:,} bytes; objects with several (the largest counts): "
-        f"{grouping.several_sizes:,}; with none (0 bytes): {grouping.unknown_sizes:,}"
-        + f"; known only by ranges (may be larger): {grouping.only_ranges:,}"
-        * (grouping.only_ranges > 0)
-    )
-
-
-def _notes(grouping: Grouping) -> Iterator[str]:
-    sources, counted = grouping.sources, grouping.tally.of("counted")
-    for source in sources:
-        if source.table.notes:
-            yield from source.table.notes
-            break
-    clocks = [count for count in counted if "time" in sources[count.source].values]
-    if untimed := sum(count.rows - count.timed for count in clocks):
-        yield f"the times of {untimed:,} requests could not be read; ISO 8601 and Unix times can"
-    may_hold_counts = not any(s.roles.demand or s.table.is_log for s in sources)
-    if may_hold_counts and grouping.tally.rows("counted") == grouping.objects > 1:
-        yield "no object repeats; if a column holds counts, give --demand-column"
-
-
-def _list_some(names: Sequence[str], most: int, things: str) -> str:
-    more = len(names) - most
-    return ", ".join(names) if more < 2 else f"{', '.join(names[:most])} and {more:,} more {things}"

@@ -26,7 +26,7 @@ def test_a_request_without_a_time_follows_the_one_above_it(tmp_path):
     rows = [common("/c", second=5), common("/d", second=99), common("/b", second=1), common("/a")]
     path = save(tmp_path / "log", lines(rows))
     assert traced(path)["object"] == ["/a", "/b", "/c", "/d"]
-    assert "the times of 1 requests could not be read" in str(ingest_source(path).report)
+    assert "times could not be read: 1;" in str(ingest_source(path).report)
 
 
 @pytest.mark.parametrize(

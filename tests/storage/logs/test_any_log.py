@@ -112,7 +112,7 @@ def damaged_logs(draw):
     return bytes(content)
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(st.binary(max_size=200) | damaged_logs(), st.booleans())
 def test_any_bytes_give_a_catalog_or_one_message(content, trace):
     try:

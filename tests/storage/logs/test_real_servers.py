@@ -86,4 +86,5 @@ def test_squid():
     assert result.demand == pytest.approx({urls[id]: demand[id] for id in demand}, abs=0.01)
     assert 285_000 < result.report.log["bytes"] < 285_000 + 5 * 600
     assert result.links == {url: {"near" if id[0] == "a" else "far"} for id, url in urls.items()}
-    assert left_out(result) == LEFT_OUT
+    # It also logs the empty connection that showed it to be listening.
+    assert left_out(result) == LEFT_OUT | {"not a GET": 2}
