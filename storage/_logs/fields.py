@@ -98,7 +98,7 @@ def _holds_statuses(column: Column) -> bool:
     """A `status` may also be `active`, or a `response` a text."""
     cells = [cell for cell in column.sample if cell not in ("", "-", "-1", "0", "000")]
     statuses = sum(bool(re.match(r"[1-5](\d\d\b|\.\d*[eE]\+?0*2)", cell)) for cell in cells)
-    return 2 * statuses >= len(cells) and any(column.sample or "?")
+    return 2 * statuses >= len(cells) and not column.is_blank
 
 
 def is_request_log(name: str, columns: Sequence[Column], options: TableOptions) -> bool:

@@ -120,7 +120,6 @@ def _open_table(
     links: Collection[str],
 ) -> list[Table]:
     """Open a file that is no known log, unless it looks like an unknown one."""
-
     is_left_to_us = not (options.format or options.object_columns or options.demand_column)
     is_like_log = is_left_to_us and 2 * sum(map(_is_like_log_line, filled)) > len(filled)
     try:

@@ -44,6 +44,11 @@ class Column:
     def plain_name(self) -> str:
         return plain_name(self.name)
 
+    @property
+    def is_blank(self) -> bool:
+        """Whether the first rows were looked at, and had nothing here."""
+        return set(self.sample) == {""}
+
     def __str__(self) -> str:
         return repr(self.name) if self.name else f"column {self.position}"
 

@@ -65,15 +65,15 @@ def _request_roles(table: Table, options: TableOptions, links: Collection[str] |
         free.refuse("cannot tell which column holds the requests' targets", "--object-column")
     if not ids and not options.all_requests:
         require_known_host(table.name, table.columns, fields)
-    parts: dict[Field, Column] = {
-        field: fields[field]
-        for field in _ID[options.all_requests and not ids :]
-        if field in fields and (not ids or fields[field] in ids)
-    }
+    parts: dict[Field, Column] = {field: fields[field] for field in _ID if field in fields}
+    if ids:
+        parts = {field: column for field, column in parts.items() if column in ids}
+    elif options.all_requests:
+        parts.pop("host", None)
     object = joined(ids)
     if object is None or ("target" in parts and len(parts) == len(ids)):
         # A log's line may have a host even though none of the first lines had.
-        seen = [column.name for column in parts.values() if any(column.sample or "?")]
+        seen = [column.name for column in parts.values() if not column.is_blank]
         name = " + ".join(seen) or parts["target"].name
         object = replace(parts["target"], name=name, text=_request(table, parts).id)
 
