@@ -83,7 +83,7 @@ def beside_libcachesim(folder: Path, requests: int, targets: measure.Targets) ->
     for policy in PEERS:
         ours(catalog, policy, 1)  # This loads the kernels.
         for budget in BUDGETS:
-            powers = range(budget.bit_length(), 25, 2)
+            powers = range(budget.bit_length(), 25)
             best = min(
                 powers, key=lambda power: theirs(file, policy, budget, power, requests // 20)
             )

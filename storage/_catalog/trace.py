@@ -95,6 +95,9 @@ def _create(group: zarr.Group, field: TraceField, requests: int) -> zarr.Array:
         group,
         field,
         ("request",),
+        # Every cache reads the ranks again. Below level 1 they are an eighth larger, and 3 times as
+        # quick to read.
+        level=-1 if field == "rank" else 1,
         shape=(requests,),
         chunks=(TRACE_CHUNK,),
         dtype=_DTYPE[field],

@@ -42,7 +42,7 @@ def read_attributes(path: Path, kind: Kind) -> dict[str, Any]:
 
 
 def create_array(
-    group: zarr.Group, name: str, dimensions: tuple[str, ...], **options: Any
+    group: zarr.Group, name: str, dimensions: tuple[str, ...], level: int = 1, **options: Any
 ) -> zarr.Array:
     """Add an array that xarray opens, and whose chunks carry a checksum.
 
@@ -51,7 +51,7 @@ def create_array(
     attributes = {"_ARRAY_DIMENSIONS": list(dimensions), **options.pop("attributes", {})}
     return group.create_array(
         name,
-        compressors=numcodecs.Zstd(level=1, checksum=True),
+        compressors=numcodecs.Zstd(level=level, checksum=True),
         attributes=attributes,
         config={"write_empty_chunks": True},
         **options,
