@@ -138,7 +138,7 @@ def test_the_output_folder_may_have_an_odd_name(tmp_path):
 def test_only_a_catalog_is_replaced_and_only_by_a_whole_one(tmp_path):
     out = tmp_path / "catalog"
     storage.ingest([1], out)
-    with pytest.raises(storage.InputError, match="overwrite.* to replace it"):
+    with pytest.raises(storage.InputError, match=r"overwrite.* to replace it"):
         storage.ingest([2], out)
     with pytest.raises(storage.InputError, match="negative"):
         storage.ingest([-3], out, overwrite=True)
