@@ -16,7 +16,15 @@ RUNNABLE = [
     "README.md",
     *(
         f"docs/{n}.md"
-        for n in ("analysis", "commands", "own-logs", "replay", "results", "resuming")
+        for n in (
+            "analysis",
+            "commands",
+            "own-logs",
+            "replay",
+            "request-logs",
+            "results",
+            "resuming",
+        )
     ),
 ]
 
