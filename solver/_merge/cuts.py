@@ -15,8 +15,9 @@ from .designs import Designs
 from .levels import Items, Scenarios
 from .select import Settled, narrow
 
-#: A bound on memory: designs times links that are narrowed together.
-_WINDOWS_AT_ONCE = 2048
+#: Designs times links that are narrowed together. Fewer, and threads spend their time handing the
+#: GIL over; more, and the arrays outgrow the processor's cache.
+_WINDOWS_AT_ONCE = 8192
 #: In place of a lane: the link stores nothing.
 CLOSED = -1
 

@@ -89,7 +89,9 @@ class Scenarios:
     ) -> tuple[Items, np.ndarray]:
         """Do that for runs of these lanes and parents. One scan of a parent serves all routes."""
         children, parent = parents.children()
-        summary = self.profile.scan(children, self.routes, seeds[parent, None])
+        wanted = np.zeros((len(parents), len(self.routes)), bool)
+        wanted[parent_of, lanes % len(self.routes)] = True
+        summary = self.profile.scan(children, self.routes, seeds[parent, None], wanted[parent])
         sums = summary.sums.reshape(-1, self.profile.columns)  # A row for each child and route.
         child, run = _members(parent, parent_of)
         row = child * len(self.routes) + (lanes % len(self.routes))[run]

@@ -153,13 +153,16 @@ def narrow(
             new_start, new_stop = max(start, sure[link] - keep), (events[link] + 1) >> 1
             for column in range(sums.shape[1]):
                 stored = behind = 0.0
-                for item in range(new_start - 1, start - 1, -1):
-                    stored += sums[item, column]
-                for item in range(stop - 1, new_stop - 1, -1):
-                    behind += sums[item, column]
+                if column == weight:  # Whole numbers, so a difference is exact.
+                    stored += before[new_start] - before[start]
+                    behind += before[stop] - before[new_stop]
+                    settled.room[design] -= stored
+                else:
+                    for item in range(new_start - 1, start - 1, -1):
+                        stored += sums[item, column]
+                    for item in range(stop - 1, new_stop - 1, -1):
+                        behind += sums[item, column]
                 settled.stored[design, link, column] += stored
                 settled.behind[design, link, column] += behind
-                if column == weight:
-                    settled.room[design] -= stored
             windows[design, link, 0], windows[design, link, 1] = new_start, new_stop
     return overflowed

@@ -10,7 +10,7 @@ import numpy as np
 from .._kernels import WIDTH
 from .._scenarios import WORD, Routes, draw_words
 from .blocks import Intervals
-from .source import Column, Seeds, Summary, seeds_by_interval
+from .source import Column, Seeds, Summary, Wanted, seeds_by_interval
 from .sums import TILE, Scratch, scan_values
 
 Field = Literal["demand", "size", "links"]
@@ -60,8 +60,11 @@ class Measured:
     def profiles(self) -> list[Self]:
         return [self]
 
-    def scan(self, intervals: Intervals, routes: Routes, seeds: Seeds) -> Summary:
+    def scan(
+        self, intervals: Intervals, routes: Routes, seeds: Seeds, wanted: Wanted = True
+    ) -> Summary:
         seeds = seeds_by_interval(seeds, intervals)
+        wanted = np.full((len(intervals), len(routes)), wanted)
         pieces, parents = intervals.cut(self.table.shard_size)
         sums = np.zeros((*seeds.shape, len(routes), self.columns))
         ends = np.empty((len(intervals), 2))
@@ -76,7 +79,7 @@ class Measured:
             # Where every object fits, the last three columns need no sums of their own.
             all_fit = self.size_limit is not None and values[Column.COUNT, : len(demand)].all()
             values = values[: Column.OVERSIZE_TRAFFIC] if all_fit else values
-            drawing = seeds[owners], np.array(self.probabilities, float)
+            drawing = seeds[owners], wanted[owners], np.array(self.probabilities, float)
             scan_values(
                 starts, stops, *drawing, routes.chain, origin, given, values, scratch, parts
             )

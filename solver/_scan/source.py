@@ -15,6 +15,8 @@ GIGABYTE = 1e9
 
 #: Those under which all intervals are scanned, or an array with a row of its own for each.
 Seeds = Sequence[int] | np.ndarray
+#: All routes, or an array that says which, by interval and route.
+Wanted = bool | np.ndarray
 
 
 def seeds_by_interval(seeds: Seeds, intervals: Intervals) -> np.ndarray:
@@ -64,8 +66,10 @@ class Source(Protocol):
         """Split it into its demand curves."""
         ...
 
-    def scan(self, intervals: Intervals, routes: Routes, seeds: Seeds) -> Summary:
-        """Add up the columns over each interval's objects on each route."""
+    def scan(
+        self, intervals: Intervals, routes: Routes, seeds: Seeds, wanted: Wanted = True
+    ) -> Summary:
+        """Add up the columns over each interval's objects on each route. The unwanted get 0."""
         ...
 
 

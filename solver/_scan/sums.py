@@ -92,6 +92,7 @@ def scan_zipf(
     starts: np.ndarray,
     stops: np.ndarray,
     seeds: np.ndarray,
+    wanted: np.ndarray,
     probabilities: np.ndarray,
     chain: np.ndarray,
     alphas: np.ndarray,
@@ -131,6 +132,8 @@ def scan_zipf(
                     store(carried, (0, 0), bits)
                     # The moments are whole numbers, so a route's are an exact difference.
                     up_to_here = moments_of(reached, route + 1, words, highest, moments)
+                    if not wanted[interval, route]:
+                        continue
                     own = up_to_here - load(moments, (chain[route, 1], 0))
                     count = add_up(moment(own, 0))
                     if count == 0:
@@ -161,6 +164,7 @@ def scan_values(
     starts: np.ndarray,
     stops: np.ndarray,
     seeds: np.ndarray,
+    wanted: np.ndarray,
     probabilities: np.ndarray,
     chain: np.ndarray,
     origin: int,
@@ -189,7 +193,7 @@ def scan_values(
                 skipped = 0 if len(given) else first // WORD - drawn[1]
                 for route in range(len(chain)):
                     bits = route_tile(route, chain, tile, skipped, reached)
-                    if any_set(bits):
+                    if wanted[interval, route] and any_set(bits):
                         store(carried, (0, 0), bits)
                         for column in range(len(values)):
                             part = _masked_sum(carried, words, values, column, at)

@@ -10,7 +10,7 @@ from .._kernels import aligned, kernel
 from .._scenarios import Routes, draw_words
 from .blocks import Intervals
 from .series import harmonic_number
-from .source import Seeds, Summary, seeds_by_interval
+from .source import Seeds, Summary, Wanted, seeds_by_interval
 from .sums import TILE, Scratch, scan_zipf
 
 
@@ -33,13 +33,16 @@ class Zipf:
     def profiles(self) -> list[Self]:
         return [replace(self, alphas=(alpha,)) for alpha in self.alphas]
 
-    def scan(self, intervals: Intervals, routes: Routes, seeds: Seeds) -> Summary:
+    def scan(
+        self, intervals: Intervals, routes: Routes, seeds: Seeds, wanted: Wanted = True
+    ) -> Summary:
         seeds = seeds_by_interval(seeds, intervals)
         sums = np.zeros((*seeds.shape, len(routes), 1 + len(self.alphas)))
         scan_zipf(
             intervals.starts,
             intervals.stops,
             seeds,
+            np.full((len(intervals), len(routes)), wanted),
             np.array(self.probabilities, float),
             routes.chain,
             np.array(self.alphas, float),
