@@ -1,0 +1,48 @@
+"""What release 0.2 offers and stores keeps working. It made the files in data/release-0.2.
+
+The catalog is release-0.1/access.log with its trace. The cube, of format 2, has it at /srv/logs.
+"""
+
+import shutil
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+from cachesweep import storage, sweep
+from tests.places import DATA
+from tests.surface import surface
+
+RELEASE = DATA / "release-0.2"
+
+
+@pytest.fixture
+def released(workdir):
+    shutil.copytree(RELEASE, workdir, dirs_exist_ok=True)
+    for file in Path("cube/.zattrs"), Path("cube/.zmetadata"):
+        file.write_text(file.read_text().replace("/srv/logs", str(workdir)))
+    return xr.open_zarr(RELEASE / "cube").load()
+
+
+def test_every_public_name_argument_and_flag_is_still_there():
+    assert set((RELEASE / "surface.txt").read_text().splitlines()) - set(surface()) == set()
+
+
+def test_the_cube_opens_and_exports_a_design_with_exceptions(cli, released):
+    assert storage.open_cube("cube").equals(released)
+    assert released["flipped_rank"].sel(objective="min_cost", gamma=5, c_tot=2e7, seed=1).any()
+    cli("place", "cube", "--gamma=5", "--c-tot=20MB", "--seed=1", "--all", "--out=now.csv")
+    assert Path("now.csv").read_text() == Path("placed.csv").read_text()
+
+
+def test_the_cube_is_extended_from_its_stored_trace(released):
+    wider = sweep.extend("cube", seeds=3, policy="fifo", hit_value=2, quiet=True)
+    assert all(wider[mark].all() for mark in ("done", "frontier_done", "replay_done"))
+    assert wider.sel(seed=[0, 1], policy=released["policy"], hit_value=[1]).equals(released)
+
+
+def test_a_seed_gives_the_same_replay_again(released):
+    axes = {"gamma": [2, 5], "c_tot": "5MB,20MB", "seeds": 2, "policy": "lru,coa:0.5"}
+    again = sweep.run(sweep.Spec(catalog="catalog", **axes), "again", quiet=True)
+    names = [name for name in released.data_vars if name.startswith("replay_")]
+    xr.testing.assert_allclose(again[names], released[names], rtol=1e-12)
