@@ -40,7 +40,7 @@ def test_examples(cli, page):
         elif language == "toml":
             assert code == Path("examples/sweep.toml").read_text()
         elif language == "sh":
-            for arguments in re.findall("^cachesweep (.*)", code, re.M):
+            for arguments in re.findall("^cachesweep (.*)", code.replace("\\\n", ""), re.M):
                 cli(*shlex.split(arguments, comments=True))
     assert list(Path().glob("*.zarr"))
 

@@ -14,7 +14,7 @@ from . import commands as slurm
 from .configuration import configured
 from .janitor import cleaned_up
 from .jobs import Jobs
-from .request import Request
+from .resources import Resources
 from .script import RunFiles, fixed_options, render
 
 _UNFIT = {"BadConstraints", "PartitionConfig"}  # reasons to wait that may mean "for ever"
@@ -28,11 +28,11 @@ def slurm_cluster(
     slurm.require_commands()
     files = RunFiles.locate(settings, f"cachesweep-{secrets.token_hex(6)}")
     security = new_credentials()
-    count, queue = settings.worker_count(), slurm.Queue(files.name)
+    count, queue = settings.worker_count(), slurm.JobQueue(files.name)
 
     def submit(worker: str, *options: str) -> str:
         script = render(settings, files, address, worker)
-        arguments = [*Request(settings).arguments, *fixed_options(files, worker), *options]
+        arguments = [*Resources(settings).arguments, *fixed_options(files, worker), *options]
         return queue.submit(script, *arguments)
 
     with contextlib.ExitStack() as stack:
@@ -60,7 +60,7 @@ async def _plug_in(scheduler: Any, jobs: Jobs) -> None:
     scheduler.add_plugin(jobs)
 
 
-def _is_unfit(queue: slurm.Queue) -> bool:
+def _is_unfit(queue: slurm.JobQueue) -> bool:
     with contextlib.suppress(slurm.CommandError):
         return any(status.reason in _UNFIT for status in queue.statuses().values())
     return False

@@ -44,7 +44,7 @@ def require_commands() -> None:
             raise SettingsError(f"{command} is not on the PATH: is this a SLURM login node?")
 
 
-class Queue:
+class JobQueue:
     """The jobs of one name, on whichever of a site's clusters sbatch has put them.
 
     ``on_cluster`` is told of each cluster other than the local one, when its first job goes there.

@@ -21,7 +21,7 @@ _DRAIN_SECONDS = 5.0
 
 @contextlib.contextmanager
 def cleaned_up(
-    queue: slurm.Queue, folder: Path, log_folder: Path, notify: Callable[[str], None]
+    queue: slurm.JobQueue, folder: Path, log_folder: Path, notify: Callable[[str], None]
 ) -> Iterator[None]:
     """Let neither the jobs nor ``folder`` outlive the block, or this process.
 
@@ -55,7 +55,7 @@ def cleaned_up(
             notify(f"The jobs' logs are kept in {log_folder}")
 
 
-def _clean_up(queue: slurm.Queue, folder: Path, *, keep_logs: bool = False) -> None:
+def _clean_up(queue: slurm.JobQueue, folder: Path, *, keep_logs: bool = False) -> None:
     try:
         queue.cancel()
         deadline, pause = time.monotonic() + _DRAIN_SECONDS, 0.1
@@ -73,4 +73,4 @@ def _clean_up(queue: slurm.Queue, folder: Path, *, keep_logs: bool = False) -> N
 
 
 if __name__ == "__main__":
-    _clean_up(slurm.Queue(sys.argv[1], sys.stdin.read().split()), Path(sys.argv[2]))
+    _clean_up(slurm.JobQueue(sys.argv[1], sys.stdin.read().split()), Path(sys.argv[2]))

@@ -58,7 +58,7 @@ class Jobs(SchedulerPlugin):
 
     def __init__(
         self,
-        queue: slurm.Queue,
+        queue: slurm.JobQueue,
         count: int,
         submit: Callable[[str], str],
         log: Callable[[str], Path],

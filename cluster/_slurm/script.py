@@ -11,7 +11,7 @@ import dask.config
 
 from .._workers import LOOPBACK, PRIVATE_HTTP, Settings, SettingsError, one_line
 from .configuration import OLDER_KEYS, configured, configured_lines, configured_path
-from .request import Request, directive_word
+from .resources import Resources, directive_word
 
 # Importing dask-jobqueue would make Ctrl-C exit with status 0, and fail off the main thread.
 with mock.patch("signal.signal"):
@@ -65,7 +65,7 @@ def fixed_options(files: RunFiles, worker: str) -> list[str]:
 def render(settings: Settings, files: RunFiles, scheduler: str, worker: str) -> str:
     """The script of the job that runs the worker of this name."""
     # dask-jobqueue pastes its arguments into the script as they are, so all quoting is done here.
-    request = Request(settings)
+    resources = Resources(settings)
     partition = settings.partition or configured("queue")
     account = settings.account or configured("account")
     interface = settings.interface or configured("interface")
@@ -80,9 +80,9 @@ def render(settings: Settings, files: RunFiles, scheduler: str, worker: str) -> 
     for flag, value in ("--nthreads", settings.threads), ("--memory-limit", settings.memory_limit):
         if value and flag in " ".join(their_args):
             worker_args += [flag, value]  # the last one counts
-    directives = [*request.directives, *map(directive_word, fixed_options(files, worker))]
+    directives = [*resources.directives, *map(directive_word, fixed_options(files, worker))]
     prologue = [*configured_lines("job-script-prologue"), *settings.prologue]
-    skips = configured_lines("job-directives-skip") + ["--mem="] * request.has_memory_directive
+    skips = configured_lines("job-directives-skip") + ["--mem="] * resources.has_memory_directive
     # dask-jobqueue would create the first, and warn of the others, which are read already.
     hidden = {f"jobqueue.slurm.{key}": None for key in ("log-directory", *OLDER_KEYS.values())}
     try:
@@ -97,8 +97,8 @@ def render(settings: Settings, files: RunFiles, scheduler: str, worker: str) -> 
                 cores=settings.worker_threads(),
                 job_cpu=settings.threads,
                 processes=1,
-                memory=request.worker_memory(),
-                job_mem=request.named.get("--mem"),
+                memory=resources.worker_memory(),
+                job_mem=resources.named.get("--mem"),
                 interface=interface and shlex.quote(interface),
                 protocol="tls",
                 python=f"{python} -P",  # which keeps the current folder off its path

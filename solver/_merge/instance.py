@@ -31,7 +31,7 @@ class Solution:
 
 @dataclass(frozen=True)
 class _Ranked:
-    """A `Table` of arrays."""
+    """`RankedObjects` of arrays."""
 
     fields: Mapping[Field, np.ndarray]
     shard_size: int = _SHARD

@@ -1,6 +1,6 @@
 from .drawing import CHUNKS_KEPT
 from .policies import FLOOR, NO_CACHE, POLICIES, Policy, policy_named
-from .requests import Requests, time_at
+from .requests import Workload, time_at
 from .simulation import baselines, replay
 
 __all__ = [
@@ -9,7 +9,7 @@ __all__ = [
     "NO_CACHE",
     "POLICIES",
     "Policy",
-    "Requests",
+    "Workload",
     "baselines",
     "policy_named",
     "replay",

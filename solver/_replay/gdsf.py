@@ -7,7 +7,7 @@ import numpy as np
 
 from .._kernels import kernel
 from .cache import HIT, PASSED, STORED, Conditions, Serve, look_ahead, prefetch, size_of
-from .priority_queue import Queue, lowest, pop, push
+from .priority_queue import PriorityQueue, lowest, pop, push
 
 #: The priority and the time of an object's last request, beside its node, if that has no lane.
 _LATEST = np.dtype([("priority", "f8"), ("used_at", "i8")])
@@ -30,7 +30,7 @@ def _start(given: Conditions, route: np.ndarray | None, lanes: int) -> Serve:
     L never falls, so a lane's entries arrive in order, unless sizes count. Later requests make no
     entry: they only raise a priority, which is put right when it comes up for eviction.
     """
-    queue = Queue.empty(lanes * given.most_held + 1, 1 + lanes * max(len(given.prices), 1))
+    queue = PriorityQueue.empty(lanes * given.most_held + 1, 1 + lanes * max(len(given.prices), 1))
     node_of, latest = np.zeros(given.objects, np.uint32), np.zeros(len(queue.nodes), _LATEST)
     state = queue, node_of, latest, np.array([given.budget]), np.zeros(1)
     return partial(_serve, given.budget, given.size, route, given.prices, lanes, *state)
@@ -43,7 +43,7 @@ def _serve(
     route: np.ndarray | None,
     prices: np.ndarray,
     lanes: int,
-    queue: Queue,
+    queue: PriorityQueue,
     node_of: np.ndarray,
     latest: Any,
     room_left: np.ndarray,

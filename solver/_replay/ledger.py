@@ -52,7 +52,7 @@ class Ledger:
 
 @dataclass(frozen=True)
 class _Fetched:
-    """A `Table` with amounts in place of its demand."""
+    """`RankedObjects` with amounts in place of its demand."""
 
     amounts: np.ndarray
     #: Where the links come from, unless they are drawn.

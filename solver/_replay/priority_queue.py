@@ -16,12 +16,12 @@ _NODE = np.dtype(
     [("priority", "f8"), ("used_at", "i8"), ("requests", "i8"), ("rank", "u4"), ("next", "u4")]
 )
 _HEAD = np.dtype([("priority", "f8"), ("used_at", "i8"), ("node", "u8")])
-#: Places in `Queue.counts`: the heap's length, the first spare node and the nodes ever used.
+#: Places in `counts`: the heap's length, the first spare node and the nodes ever used.
 _CHAINS, _SPARE, _USED = range(3)
 _NO_SPARE = 2**32 - 1
 
 
-class Queue(NamedTuple):
+class PriorityQueue(NamedTuple):
     """Numba reads the fields of the two arrays of records as attributes."""
 
     nodes: Any
@@ -31,20 +31,22 @@ class Queue(NamedTuple):
     counts: np.ndarray
 
     @classmethod
-    def empty(cls, entries: int, lanes: int) -> "Queue":
+    def empty(cls, entries: int, lanes: int) -> "PriorityQueue":
         nodes, heap = np.zeros(entries + 1, _NODE), np.zeros(entries + 1, _HEAD)
         nodes["next"][0] = _NO_SPARE  # So that nothing is chained behind "no node".
         return cls(nodes, heap, np.zeros(lanes, np.uint32), np.array([0, _NO_SPARE, 0]))
 
 
 @inlined
-def lowest(queue: Queue) -> Any:
+def lowest(queue: PriorityQueue) -> Any:
     """Return the node of the lowest priority, and of those the one that was used first."""
     return queue.heap[0].node
 
 
 @inlined
-def push(queue: Queue, lane: int, priority: float, used_at: int, rank: Any, requests: int) -> Any:
+def push(
+    queue: PriorityQueue, lane: int, priority: float, used_at: int, rank: Any, requests: int
+) -> Any:
     """Add an entry, and return its node: never 0, and after `pop` the one that that freed."""
     nodes, heap, lanes, counts = queue
     last = nodes[lanes[lane]]
@@ -70,7 +72,7 @@ def push(queue: Queue, lane: int, priority: float, used_at: int, rank: Any, requ
 
 
 @inlined
-def pop(queue: Queue) -> None:
+def pop(queue: PriorityQueue) -> None:
     """Remove the `lowest` entry. The next of its chain takes its place, or else the heap's last."""
     nodes, heap, _, counts = queue
     spent = heap[0].node

@@ -29,7 +29,7 @@ class Trace(Protocol):
 
 
 @dataclass(frozen=True)
-class Requests:
+class Workload:
     """What is replayed."""
 
     count: int

@@ -14,11 +14,11 @@ from .drawing import Drawn
 from .ledger import Ledger
 from .meter import Meter
 from .policies import FLOOR, NO_CACHE, Policy, policy_named
-from .requests import Requests, Trace, demand_until, slices, time_at
+from .requests import Trace, Workload, demand_until, slices, time_at
 
 
 def replay(
-    source: Zipf | Measured, seeds: Sequence[int], requests: Requests, grid: Grid, label: str
+    source: Zipf | Measured, seeds: Sequence[int], requests: Workload, grid: Grid, label: str
 ) -> Results:
     """Replay the policy of that name. The results have all of the cube's dimensions."""
     (cells,) = _replay(source, seeds, requests, grid, [policy_named(label)])
@@ -26,7 +26,7 @@ def replay(
 
 
 def baselines(
-    source: Zipf | Measured, seeds: Sequence[int], requests: Requests, prices: np.ndarray
+    source: Zipf | Measured, seeds: Sequence[int], requests: Workload, prices: np.ndarray
 ) -> Results:
     """Return what the counted requests cost without a cache, and at least."""
     uncached, least = _replay(source, seeds, requests, Grid(prices, (0,)), [NO_CACHE, FLOOR])
@@ -39,7 +39,7 @@ def baselines(
 def _replay(
     source: Zipf | Measured,
     seeds: Sequence[int],
-    requests: Requests,
+    requests: Workload,
     grid: Grid,
     policies: Sequence[Policy],
 ) -> list[Results]:
@@ -61,7 +61,7 @@ def _replay(
 
 
 def _benches(
-    source: Zipf | Measured, seeds: Sequence[int], requests: Requests
+    source: Zipf | Measured, seeds: Sequence[int], requests: Workload
 ) -> Iterator[tuple[int, np.ndarray, "_Bench"]]:
     """Yield each trace, with the positions of its exponent and of the seeds that share it."""
     if isinstance(source, Measured):

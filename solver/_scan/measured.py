@@ -16,7 +16,7 @@ from .sums import TILE, Scratch, scan_values
 Field = Literal["demand", "size", "links"]
 
 
-class Table(Protocol):
+class RankedObjects(Protocol):
     """Objects ranked by demand. Bit i of an object's `links` says that link i reaches it."""
 
     @property
@@ -38,7 +38,7 @@ class Table(Protocol):
 class Measured:
     """A `Profile` of a table."""
 
-    table: Table
+    table: RankedObjects
     probabilities: tuple[float, ...]
     #: Each link's bit in the table's `links`, or None if it reaches nothing. Empty: draw them.
     link_bits: tuple[int | None, ...] = ()

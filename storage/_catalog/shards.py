@@ -17,7 +17,7 @@ _read = lru_cache(_SHARDS_KEPT)(Catalog.read)
 
 @dataclass(frozen=True)
 class Shards:
-    """The solver's `Table`."""
+    """The solver's `RankedObjects`."""
 
     catalog: Catalog
     shard_size: int = SHARD

@@ -1,4 +1,4 @@
-"""From tables to a catalog: what the columns mean, checks, sums and ranks."""
+"""From checked rows to a catalog: sums, ranks, the link map and the trace."""
 
 import lazy_loader
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 from .._files import InputError
 
 
-class Variable(NamedTuple):
+class Placeholder(NamedTuple):
     """`name` is nginx's. `spaces` is the number that its value is known to contain."""
 
     name: str
     spaces: int = 0
 
 
-Token = str | Variable
+Token = str | Placeholder
 
 _NGINX = re.compile(r"\$\{(\w+)\}|\$(\w+)")
 # Without a query, nginx ends these with a `-`.
@@ -64,7 +64,7 @@ def _nginx(string: str) -> Iterator[Token]:
     end = 0
     for match in _NGINX.finditer(string):
         name = (match[1] or match[2]).lower()
-        yield from (string[end : match.start()], Variable(name, _SPACES.get(name, 0)))
+        yield from (string[end : match.start()], Placeholder(name, _SPACES.get(name, 0)))
         end = match.end()
     yield string[end:]
 
@@ -77,13 +77,13 @@ def _apache(string: str) -> Iterator[Token]:
         if letter == "%":
             yield "%"
         elif letter == "t" and not argument:
-            yield from ("[", Variable("time_local", 1), "]")
+            yield from ("[", Placeholder("time_local", 1), "]")
         elif letter == "t":
-            yield Variable("time", argument.count(" "))
+            yield Placeholder("time", argument.count(" "))
         elif letter in _APACHE_HEADERS:
-            yield Variable(f"{_APACHE_HEADERS[letter]}{argument}".lower())
+            yield Placeholder(f"{_APACHE_HEADERS[letter]}{argument}".lower())
         else:
-            yield Variable(_APACHE_VARIABLES.get(letter, "_"))
+            yield Placeholder(_APACHE_VARIABLES.get(letter, "_"))
         end = match.end()
     yield string[end:]
 
@@ -93,8 +93,8 @@ def _with_whole_time(tokens: list[Token]) -> list[Token]:
     joined: list[Token] = []
     for token in tokens:
         match (*joined[-2:], token):
-            case (Variable("time", before), " " | "." | "," as gap, Variable("time", after)):
-                joined[-2:] = [Variable("time", before + (gap == " ") + after)]
+            case (Placeholder("time", before), " " | "." | "," as gap, Placeholder("time", after)):
+                joined[-2:] = [Placeholder("time", before + (gap == " ") + after)]
             case _:
                 joined.append(token)
     return joined

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .._files import InputError
 from .fields import NAMES, Field, squashed
-from .format_strings import Token, Variable, split_format
+from .format_strings import Placeholder, Token, split_format
 
 _NUMBER = r"\+?\d{1,15}|-"
 #: What a value looks like, by its variable or else by its field.
@@ -80,7 +80,7 @@ RELEASE_0_1 = Pattern(
 @cache
 def pattern_of(format_string: str) -> Pattern:
     tokens = list(_with_request_in_parts(split_format(format_string)))
-    names = [squashed(token.name) if isinstance(token, Variable) else "" for token in tokens]
+    names = [squashed(token.name) if isinstance(token, Placeholder) else "" for token in tokens]
     fields: dict[int, Field] = {}
     for field, known in NAMES.items():
         # In nginx, `$content_length` is that of the request.
@@ -99,8 +99,8 @@ def pattern_of(format_string: str) -> Pattern:
 
 def _with_request_in_parts(tokens: Sequence[Token]) -> Iterator[Token]:
     for token in tokens:
-        if token == Variable("request"):
-            yield from (Variable("method"), " ", token, Variable("version_of_request"))
+        if token == Placeholder("request"):
+            yield from (Placeholder("method"), " ", token, Placeholder("version_of_request"))
         else:
             yield token
 
@@ -118,7 +118,7 @@ def _piece(token: Token, field: Field | None, following: Sequence[Token]) -> _Pi
     ends = re.escape(end)
     if token.name == "uri_with_args":
         return _same(rf"[^?{ends}]*\?[^{ends}]*|[^?{ends}]+?", field)
-    if following and isinstance(following[0], Variable):
+    if following and isinstance(following[0], Placeholder):
         ends += "?" if field == "target" else "/"
     if end == '"' == ends:
         quick = thorough = r'(?:[^"\\]|\\.)*'

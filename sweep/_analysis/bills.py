@@ -10,7 +10,7 @@ from .._spec import show_value
 from .findings import cheapest_budget
 from .labels import design_name, is_measured, listed, show_amount, show_budget, spread
 from .periods import Period, facts
-from .rows import Column, Table, shown
+from .rows import TextColumn, TextTable, shown
 
 MOST_BUDGETS = 10
 #: Shares this close differ only by rounding.
@@ -127,10 +127,10 @@ class Bills:
         )
         return cheapest_budget(self.means, self.prefix, detail)
 
-    def table(self) -> Table:
+    def table(self) -> TextTable:
         """Tabulate the bill under LRU and the best policy, or under the two objectives."""
         budgets = [show_value(self.means, "c_tot", c) for c in self.means["c_tot"].values]
-        columns: list[Column] = [("budget", budgets)]
+        columns: list[TextColumn] = [("budget", budgets)]
         if not self.is_replayed:
             title = "The bill in hindsight"
             columns += [
@@ -161,7 +161,7 @@ class Bills:
                 for name, amounts in (("storage", storage), ("total", self._totals))
             ]
         rows = sorted({*spread(len(budgets), MOST_BUDGETS), self.featured})
-        return Table(
+        return TextTable(
             f"{title}, and its share of the {self._amount(self.no_cache)} without a cache",
             [(name, [texts[row] for row in rows]) for name, texts in columns],
             None if self.cheapest is None else rows.index(self.cheapest),

@@ -25,7 +25,7 @@ from .bills import Bills
 from .featuring import Reader, featured_bills
 from .findings import cheapest_budget, finding, highlights
 from .labels import WORDS, is_measured, listed, show_amount, show_cache
-from .rows import Column, Table, shown
+from .rows import TextColumn, TextTable, shown
 from .statistics import summarize
 from .tabulation import brief
 
@@ -46,9 +46,9 @@ class Answer:
 
     findings: list[str]
     notes: list[Note]
-    tables: list[Table] = field(default_factory=list)
+    tables: list[TextTable] = field(default_factory=list)
     #: The links' prices and caches, for measured demand.
-    links: Table | None = None
+    links: TextTable | None = None
 
     def text(self, *, with_tables: bool) -> str:
         """Lay it out for a terminal."""
@@ -124,12 +124,12 @@ def _notes(
     return notes
 
 
-def _links(bills: Bills) -> Table:
+def _links(bills: Bills) -> TextTable:
     """Tabulate each link's price, its part of the cache, and the rate that it is billed on."""
     at = bills.featured
     means, price_of = bills.means.isel(c_tot=at), prices(bills.means)
     names, plan = means["link"].values.tolist(), means.sel(objective="min_cost")
-    columns: list[Column] = [
+    columns: list[TextColumn] = [
         ("link", names),
         (f"price {price_unit(means)}", [f"{price_of[name]:g}" for name in names]),
         (
@@ -154,7 +154,7 @@ def _links(bills: Bills) -> Table:
     title = f"The links, with a cache of {bills.budget(at)}"
     if (plan["cache_share"].values[[price_of[name] == 0 for name in names]] > 0.005).any():
         title += ". Free links get only the room that is left over"
-    return Table(title, columns)
+    return TextTable(title, columns)
 
 
 def _wrapped(text: str, start: str = "") -> str:

@@ -13,17 +13,17 @@ import xarray as xr
 from .._spec import show_value
 from .labels import CELL_AXES, WORDS, spread
 
-Column = tuple[str, Sequence[str]]
+TextColumn = tuple[str, Sequence[str]]
 #: Writes a mean and the half-width of its interval.
 Show = Callable[[float, float], str]
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Text in columns. Links name columns, so two may have the same name."""
 
     title: str
-    columns: Sequence[Column]
+    columns: Sequence[TextColumn]
     #: The row that the reader is pointed to.
     chosen: int | None = None
     is_thinned: bool = False
@@ -45,7 +45,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Rows:
+class CellRows:
     """Cells of a summary, with their values on each axis as `keys`."""
 
     summary: xr.Dataset
@@ -77,14 +77,14 @@ class Rows:
         mean, high = (self.values(name, statistic=key, **labels) for key in ("mean", "high"))
         return shown(show, mean, high - mean)
 
-    def table(self, title: str, columns: Sequence[Column]) -> Table:
+    def table(self, title: str, columns: Sequence[TextColumn]) -> TextTable:
         keys = [
             (WORDS[axis], [show_value(self.summary, axis, value) for value in self.keys[axis]])
             for axis in map(str, self.keys)
         ]
         if is_thinned := len(self.keys) < self.total:
             title += f" ({len(self.keys):,} of {self.total:,} rows)"
-        return Table(title, [*keys, *columns], is_thinned=is_thinned)
+        return TextTable(title, [*keys, *columns], is_thinned=is_thinned)
 
 
 def shown(show: Callable[..., str], values: np.ndarray, *more: np.ndarray) -> list[str]:

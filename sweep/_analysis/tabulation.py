@@ -19,15 +19,15 @@ from .labels import (
     show_seeds,
     with_margin,
 )
-from .rows import Column, Rows, Show, Table, shown
+from .rows import CellRows, Show, TextColumn, TextTable, shown
 
 _BRIEF_LINKS = 6
 _number = partial(with_margin, show_number)
 
 
-def brief(summary: xr.Dataset, of_cells: int) -> Table:
+def brief(summary: xr.Dataset, of_cells: int) -> TextTable:
     """Tabulate the savings and, if the links are few, the cache sizes."""
-    cells = Rows.of(summary)
+    cells = CellRows.of(summary)
     is_narrow = summary.sizes["link"] <= _BRIEF_LINKS
     links = _cache_sizes(cells, lambda size, _: show_cache(summary, size)) if is_narrow else []
     title = "Savings" + ", and MIN-COST's cache per link" * bool(links)
@@ -36,9 +36,9 @@ def brief(summary: xr.Dataset, of_cells: int) -> Table:
     return cells.table(f"{title}: {show_seeds(summary)}", [*_comparison(cells), *links])
 
 
-def design_tables(summary: xr.Dataset, most_rows: int | None) -> Iterator[Table]:
+def design_tables(summary: xr.Dataset, most_rows: int | None) -> Iterator[TextTable]:
     """Tabulate the optimal designs: of every cell, or of evenly spread ones."""
-    cells, when = Rows.of(summary, most_rows), ", in hindsight" * is_measured(summary)
+    cells, when = CellRows.of(summary, most_rows), ", in hindsight" * is_measured(summary)
     title = f"MIN-COST against MAX-HIT{when}: {show_seeds(summary)}"
     yield cells.table(title, [*_comparison(cells), *_gaps(cells)])
     title = "MIN-COST's cache per link" + ("" if is_sized(summary) else ", in objects")
@@ -46,7 +46,7 @@ def design_tables(summary: xr.Dataset, most_rows: int | None) -> Iterator[Table]
         title, _cache_sizes(cells, partial(with_margin, partial(show_cache, summary)))
     )
 
-    def by_objective(name: str, show: Show) -> list[Column]:
+    def by_objective(name: str, show: Show) -> list[TextColumn]:
         return [(design_name(o), cells.column(name, show, objective=o)) for o in OBJECTIVES]
 
     costs = [*by_objective("cost", _number), ("no cache", cells.column("cost_no_cache", _number))]
@@ -58,7 +58,7 @@ def design_tables(summary: xr.Dataset, most_rows: int | None) -> Iterator[Table]
         columns = [*_totals(cells, ""), *_gaps(cells, ["min_cost"]), _cheapest(cells, "")]
         yield cells.table(f"MIN-COST's traffic plus storage cost{when}", columns)
     if "hit_value" in summary.dims:
-        points, ratio = Rows.of(summary, most_rows, "hit_value"), hit_ratio_name(summary)
+        points, ratio = CellRows.of(summary, most_rows, "hit_value"), hit_ratio_name(summary)
         columns = [
             ("cost", points.column("frontier_cost", _number)),
             (ratio, points.column(f"frontier_{ratio.replace(' ', '_')}", show_percent)),
@@ -68,11 +68,11 @@ def design_tables(summary: xr.Dataset, most_rows: int | None) -> Iterator[Table]
         yield points.table(f"Between the objectives{when}", columns)
 
 
-def replay_tables(summary: xr.Dataset, most_rows: int | None) -> Iterator[Table]:
+def replay_tables(summary: xr.Dataset, most_rows: int | None) -> Iterator[TextTable]:
     """Tabulate the replayed policies, if there are any, like `design_tables`."""
     if "replay_cost" not in summary:
         return
-    cells, units = Rows.of(summary, most_rows, "policy"), summary["replay_cost"].attrs["units"]
+    cells, units = CellRows.of(summary, most_rows, "policy"), summary["replay_cost"].attrs["units"]
     columns = [
         *_seeds(cells, "replay_seeds"),
         ("cost", cells.column("replay_cost", _number)),
@@ -91,7 +91,7 @@ def replay_tables(summary: xr.Dataset, most_rows: int | None) -> Iterator[Table]
         title = "Replay: the billed rate (95th percentile), in Mbit/s"
         yield cells.table(title, _by_link(cells, "replay_rate_95", _number))
 
-    scenarios = Rows.of(summary.isel(c_tot=0, drop=True), most_rows)
+    scenarios = CellRows.of(summary.isel(c_tot=0, drop=True), most_rows)
     columns = [
         ("cost", scenarios.column("replay_cost_no_cache", _number)),
         ("floor", scenarios.column("replay_cost_floor", _number)),
@@ -103,7 +103,7 @@ def replay_tables(summary: xr.Dataset, most_rows: int | None) -> Iterator[Table]
     yield scenarios.table("Replay without a cache, and the floor that first requests cost", columns)
 
 
-def _totals(cells: Rows, prefix: str) -> list[Column]:
+def _totals(cells: CellRows, prefix: str) -> list[TextColumn]:
     storage = cells.values(f"{prefix}storage_cost")
     traffic = cells.values(f"{prefix}total_cost", statistic="mean") - storage
     return [
@@ -113,7 +113,7 @@ def _totals(cells: Rows, prefix: str) -> list[Column]:
     ]
 
 
-def _cheapest(cells: Rows, prefix: str) -> Column:
+def _cheapest(cells: CellRows, prefix: str) -> TextColumn:
     is_cheapest = np.ones(len(cells.keys), bool)
     for axis in {"c_tot", "policy"} & set(cells.keys):
         is_cheapest &= cells.values(f"{prefix}cheapest_{axis}") == cells.keys[axis].to_numpy()
@@ -126,7 +126,7 @@ def _gap(gap: float, _margin: float) -> str:
     return show_gap(gap)
 
 
-def _gaps(cells: Rows, objectives: Sequence[str] = OBJECTIVES) -> list[Column]:
+def _gaps(cells: CellRows, objectives: Sequence[str] = OBJECTIVES) -> list[TextColumn]:
     return [
         (f"{design_name(goal)} gap", cells.column("gap", _gap, objective=goal))
         for goal in objectives
@@ -134,13 +134,13 @@ def _gaps(cells: Rows, objectives: Sequence[str] = OBJECTIVES) -> list[Column]:
     ]
 
 
-def _seeds(cells: Rows, name: str) -> list[Column]:
+def _seeds(cells: CellRows, name: str) -> list[TextColumn]:
     """Count the seeds behind each row, where they differ."""
     counts = cells.values(name)
     return [("seeds", shown(str, counts))] if counts.min() < counts.max() else []
 
 
-def _comparison(cells: Rows) -> list[Column]:
+def _comparison(cells: CellRows) -> list[TextColumn]:
     return [
         *_seeds(cells, "seeds"),
         ("cost saving", cells.column("cost_saving", show_percent)),
@@ -148,10 +148,10 @@ def _comparison(cells: Rows) -> list[Column]:
     ]
 
 
-def _cache_sizes(cells: Rows, show: Show) -> list[Column]:
+def _cache_sizes(cells: CellRows, show: Show) -> list[TextColumn]:
     return _by_link(cells, "cache_size", show, objective="min_cost")
 
 
-def _by_link(cells: Rows, name: str, show: Show, **labels: str) -> list[Column]:
+def _by_link(cells: CellRows, name: str, show: Show, **labels: str) -> list[TextColumn]:
     links = map(str, cells.summary["link"].values)
     return [(link, cells.column(name, show, link=link, **labels)) for link in links]

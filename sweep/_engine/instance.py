@@ -33,7 +33,7 @@ def solve(
     Parameters
     ----------
     demand
-        Requests by object, in any order. Among equals, the earlier object is stored first.
+        Workload by object, in any order. Among equals, the earlier object is stored first.
     availability
         Whether a link reaches an object, by object and link. A DataFrame's columns name the links.
     prices

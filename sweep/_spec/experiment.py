@@ -99,13 +99,13 @@ class Experiment:
         return bool(self.trace and "time" in self.trace.fields)
 
     @cached_property
-    def requests(self) -> solver.Requests:
+    def requests(self) -> solver.Workload:
         trace, warm_up = self.trace, self.spec.warm_up
         count = trace.requests if trace else self.spec.trace_length
         if not isinstance(warm_up, timedelta):
-            return solver.Requests(count, int(Decimal(repr(warm_up)) * count), trace)
+            return solver.Workload(count, int(Decimal(repr(warm_up)) * count), trace)
         end = self._time_at(0) + warm_up // timedelta(microseconds=1)
-        return solver.Requests(count, bisect_left(range(count), end, key=self._time_at), trace)
+        return solver.Workload(count, bisect_left(range(count), end, key=self._time_at), trace)
 
     @cached_property
     def inapplicable(self) -> dict[str, str]:

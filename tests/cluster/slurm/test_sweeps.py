@@ -86,7 +86,7 @@ def test_a_bad_partition_is_bad_input(slurm, sweep_file):
 
 
 def test_two_jobs_of_which_one_is_cancelled(slurm, sweep_file, tmp_path):
-    size = ["--objects=1e9", "--seeds=40"]
+    size = ["--objects=3e8", "--seeds=40"]
     out = tmp_path / "slurm.zarr"
     command = [CACHESWEEP, "run", sweep_file, *size, *TWO_JOBS, f"--out={out}"]
     with python(*command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as driver:

@@ -46,7 +46,7 @@ class Case:
     def given(self):
         fields = {"demand": np.ones(len(self.size)), "size": np.array(self.size)}
         source = solver.Measured(ArrayTable(fields), PROBABILITIES, (), 0 if self.sized else None)
-        return source, SEEDS, solver.Requests(self.requests, self.warm_up, self)
+        return source, SEEDS, solver.Workload(self.requests, self.warm_up, self)
 
     def replay(self, policy):
         return solver.replay(*self.given(), solver.Grid(PRICES, self.budgets), policy)

@@ -20,7 +20,7 @@ def drawn(objects, alpha, seed, requests, chunk_size=2**20):
 
 
 def replayed(policy, name, requests=4 * 10**6):
-    given = solver.Requests(requests, requests // 2), solver.Grid(PRICES, (BUDGET,))
+    given = solver.Workload(requests, requests // 2), solver.Grid(PRICES, (BUDGET,))
     return solver.replay(ZIPF, [0], *given, policy)[f"replay_{name}"].item()
 
 

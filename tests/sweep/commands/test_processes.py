@@ -13,14 +13,20 @@ from pathlib import Path
 import psutil
 import pytest
 
-from cachesweep import storage
+from cachesweep import storage, sweep
 from tests.cluster.rig import PATIENCE, listening_hosts, python, wait_until
 from tests.places import ROOT
 from tests.sweep.cubes import CACHESWEEP, assert_same_bits
 
-LONG = ["--objects=1e10", "--seeds=2", "--shard-size=1e8", "--out=cube.zarr"]
+LONG = ["--objects=4e9", "--seeds=2", "--shard-size=4e7", "--out=cube.zarr"]
 ENDLESS = ["--objects=3e11", "--out=cube.zarr"]
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    out = tmp_path_factory.mktemp("clean") / "cube.zarr"
+    return sweep.run(sweep.Spec(objects=4e9, seeds=2), out, quiet=True)
 
 
 def checkpoints():
@@ -34,18 +40,18 @@ def test_a_quick_share_of_the_kills():
     assert "OK: 4 kills" in done.stdout
 
 
-def test_a_killed_scan_goes_on_where_it_stopped(cli, run, counted):
+def test_a_killed_scan_goes_on_where_it_stopped(cli, run, counted, clean):
     client, tasks = counted
     plan = cli("run", *LONG, "--dry-run").stdout
     with python(CACHESWEEP, "run", *LONG, **PIPES):
         wait_until(lambda: len(checkpoints()) >= 10)
     saved = len(checkpoints())
-    resumed = run(client=client, objects=1e10, seeds=2, shard_size=1e8)
+    resumed = run(client=client, objects=4e9, seeds=2, shard_size=4e7)
     assert tasks()["scan"] == int(re.search(r"scan (\d+)", plan)[1]) - saved
-    assert_same_bits(resumed, run("clean.zarr", objects=1e10, seeds=2))
+    assert_same_bits(resumed, clean)
 
 
-def test_killed_workers_cost_only_time(run):
+def test_killed_workers_cost_only_time(workdir, clean):
     with python(CACHESWEEP, "run", *LONG, "--workers=2", **PIPES) as driver:
         for saved in (3, 25):
             wait_until(lambda saved=saved: len(checkpoints()) >= saved)
@@ -53,7 +59,7 @@ def test_killed_workers_cost_only_time(run):
             next(child for child in children if "spawn_main" in str(child.cmdline())).kill()
         _, messages = driver.communicate(timeout=PATIENCE)
     assert driver.returncode == 0, messages
-    assert_same_bits(storage.open_cube("cube.zarr"), run("clean.zarr", objects=1e10, seeds=2))
+    assert_same_bits(storage.open_cube("cube.zarr"), clean)
 
 
 def test_of_two_runs_started_at_once_one_is_refused(cli):

@@ -34,7 +34,7 @@ class _Option(NamedTuple):
         return _SAME_AS.get(flag, flag)
 
 
-class Request:
+class Resources:
     """The named settings come first, then ``directives``, then the jobqueue configuration.
 
     ``threads`` and ``memory_limit`` describe the worker. They size its job too, unless a line of
