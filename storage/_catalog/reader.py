@@ -1,6 +1,7 @@
 """A stored catalog: objects ranked by demand, read a range of ranks at a time."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
@@ -83,6 +84,12 @@ class Catalog:
             # Checked last, so that a catalog replaced in the middle of the read is caught too.
             self._require_unchanged()
         return values
+
+    @cached_property
+    def total_size(self) -> int:
+        """The bytes of all objects."""
+        starts = range(0, self.objects, SHARD)
+        return sum(int(self.read("size", start, start + SHARD).sum()) for start in starts)
 
     def _read_chunk(self, name: ArrayName, index: int) -> np.ndarray:
         # Not through zarr, which reads a missing chunk as the fill value, and which funnels

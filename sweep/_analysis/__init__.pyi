@@ -1,4 +1,4 @@
-from .basis import caveats
+from .basis import caveats, has_all_links
 from .featuring import featured_scenario
 from .first_screen import answer, closing_words
 from .flat import as_csv, as_json
@@ -14,7 +14,7 @@ from .labels import (
     within_shares,
 )
 from .shaping import showable
-from .statistics import summarize
+from .statistics import cache_shares, summarize
 from .tabulation import design_tables, replay_tables
 
 __all__ = [
@@ -22,11 +22,13 @@ __all__ = [
     "answer",
     "as_csv",
     "as_json",
+    "cache_shares",
     "caveats",
     "closing_words",
     "design_name",
     "design_tables",
     "featured_scenario",
+    "has_all_links",
     "hit_ratio_name",
     "is_measured",
     "loss_name",

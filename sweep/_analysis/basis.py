@@ -13,6 +13,9 @@ from .labels import counted, is_measured, listed, show_amount, show_gap
 from .periods import Period, counted_share, facts
 
 _MOST_PRICES = 6
+_FEW_REQUESTS = 1000
+#: A warm-up of fewer requests than this for each object of the budget leaves a cache unsettled.
+_REQUESTS_TO_SETTLE = 10
 _PARTS = {"done": "cells", "frontier_done": "designs for hit values", "replay_done": "replays"}
 
 
@@ -38,16 +41,21 @@ def caveats(cube: xr.Dataset) -> Iterator[Note]:
     if "gap" in cube and cube["done"].any():
         median, largest = float(cube["gap"].median()), float(cube["gap"].max())
         text = (
-            "With sizes, MIN-COST and MAX-HIT are not exact. The proven gap to the optimum is "
+            "With sizes, MIN-COST and MAX-HIT come with a proven gap to the optimum. It is "
             f"{show_gap(median)} in the median, and {show_gap(largest)} at most."
         )
         yield Note("Gap", text, warns=largest > 0.01)
 
 
+def has_all_links(cube: xr.Dataset) -> bool:
+    swept = len(Provenance.of(cube).keys["links"]) if "spec" in cube.attrs else 1
+    return cube.sizes.get("link", 0) >= swept
+
+
 def selection_notes(cube: xr.Dataset) -> Iterator[Note]:
     """Say where `cube` is only a part of its sweep, as "best" and "cheapest" then are too."""
     keys, parts = Provenance.of(cube).keys, []
-    if cube.sizes["link"] < len(keys["links"]):
+    if not has_all_links(cube):
         raise InputError("a bill is for all links: select along the other axes only")
     for axis, plural in PLURALS.items():
         swept = keys.get("seeds" if axis == "seed" else axis, ())
@@ -76,6 +84,7 @@ def demand_notes(case: xr.Dataset, *, is_replayed: bool) -> Iterator[Note]:
         yield _left_out(log)
     if is_replayed:
         yield Note("Replay", _replay(case))
+        yield from _short_replay(case)
     elif is_measured(case):
         text = (
             "The saving is hindsight: the plan knew all requests beforehand, and pays for no first "
@@ -145,8 +154,11 @@ def price_note(cube: xr.Dataset, case: xr.Dataset) -> Note:
     return Note("Prices", text, warns=is_default or is_one_of_many)
 
 
-def storage_note(cube: xr.Dataset, price: float, *, is_replayed: bool) -> Note:
+def storage_note(cube: xr.Dataset, price: float | None, *, is_replayed: bool) -> Note:
     """State the price of storage, and for how long it is charged."""
+    if price is None:
+        text = "Not counted, so the largest saving need not pay for its cache. Give --storage-price"
+        return Note("Storage", f"{text} to summary or report.")
     text = f"{price:g} per {'GB' if is_sized(cube) else 'object'}"
     if not is_measured(cube):
         return Note("Storage", f"{text} and request.")
@@ -195,5 +207,17 @@ def _replay(case: xr.Dataset) -> str:
             f"other {replay['requests'] - warm_up:,}" + (f": {period}." if period else ".")
         )
     else:
-        text = f"All {counted(replay['requests'], 'request')} are billed, from an empty cache."
+        text = "Every request is billed, from an empty cache."
     return text + " No policy sees them beforehand. Nothing expires or is purged."
+
+
+def _short_replay(case: xr.Dataset) -> Iterator[Note]:
+    replay, budget = facts(case, "replay"), case["c_tot"].max().item()
+    billed, warm_up = replay["requests"] - replay["warm_up_requests"], replay["warm_up_requests"]
+    remedy = "Replay a longer log" if is_measured(case) else "Raise --trace-length"
+    if billed < _FEW_REQUESTS:
+        text = f"With only {counted(billed, 'request')} billed, chance decides much. {remedy}"
+        yield Note("Too short", f"{text}{', or shorten --warm-up' * bool(warm_up)}.", warns=True)
+    elif not is_measured(case) and 0 < warm_up < _REQUESTS_TO_SETTLE * budget:
+        text = f"A cache of {counted(budget, 'object')} has not settled when the warm-up ends."
+        yield Note("Too short", f"{text} {remedy}.", warns=True)

@@ -88,7 +88,12 @@ class Bills:
             return f"{start} nothing at these prices, so no cache saves money."
         start += f" {self._amount(self.no_cache)}."
         if not (saving := np.flatnonzero(self.least < 1 - _TIE)).size:
-            return f"{start} No cache of the sweep lowers that."
+            does = (
+                "Every cache of the sweep raises"
+                if (self.least > 1 + _TIE).all()
+                else "No cache of the sweep lowers"
+            )
+            return f"{start} {does} that."
         if not self.is_replayed:
             ends = listed(
                 f"{1 - self.least[at]:.1%} with {self.budget(at)}"
@@ -125,7 +130,7 @@ class Bills:
             f" Traffic and storage then cost {self._amount(total)} {how}, "
             f"{1 - total / self.no_cache:.1%} less than no cache."
         )
-        return cheapest_budget(self.means, self.prefix, detail)
+        return cheapest_budget(self.means, self.prefix, detail, is_ample=self._is_ample(at))
 
     def table(self) -> TextTable:
         """Tabulate the bill under LRU and the best policy, or under the two objectives."""
@@ -145,7 +150,10 @@ class Bills:
             if "lru" in self.shares:
                 columns.append(("LRU", self._bills(self.shares["lru"])))
             names = [
-                n if np.isfinite(s) else "-" for n, s in zip(self.best, self.least, strict=True)
+                name if np.isfinite(share) and budget else "-"
+                for name, share, budget in zip(
+                    self.best, self.least, self.means["c_tot"].values, strict=True
+                )
             ]
             columns += [
                 (f"best of {len(self.shares)} policies", names),
@@ -166,6 +174,12 @@ class Bills:
             [(name, [texts[row] for row in rows]) for name, texts in columns],
             None if self.cheapest is None else rows.index(self.cheapest),
         )
+
+    def _is_ample(self, at: int) -> bool:
+        """Tell whether no larger cache could lower the bill."""
+        floor = self.means["replay_floor_share"].item() if self.is_replayed else 0
+        holds_all = self.means["bill_share"].sel(objective="max_hit").values[at] == 0
+        return bool(holds_all or self.least[at] <= floor + _TIE)
 
     def _traffic(self) -> str:
         if not is_measured(self.means):

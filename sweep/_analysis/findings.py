@@ -48,7 +48,9 @@ def finding(summary: xr.Dataset) -> str:
     )
 
 
-def cheapest_budget(summary: xr.Dataset, prefix: str = "", detail: str = "") -> str:
+def cheapest_budget(
+    summary: xr.Dataset, prefix: str = "", detail: str = "", *, is_ample: bool = False
+) -> str:
     """Name the budget with the least total cost, or the range that it moves in; then `detail`."""
     if (cheapest := summary[f"{prefix}cheapest_c_tot"]).isnull().all():
         return "No seed is finished for every budget yet, so budgets cannot be compared."
@@ -61,6 +63,8 @@ def cheapest_budget(summary: xr.Dataset, prefix: str = "", detail: str = "") -> 
             f"{show_budget(summary, most)}, depending on the {varying}."
         )
     text += detail
+    if is_ample and summary[f"{prefix}cheapest_on_edge"].any():
+        return f"{text} A larger cache saves no more traffic, so try budgets just below that one."
     for is_meant, meaning in (
         (cheapest > 0, "a better one may lie outside, so widen --c-tot"),
         (cheapest == 0, "no cache of the grid pays for itself"),

@@ -86,6 +86,9 @@ def _measured(cube: xr.Dataset, storage_price: float | None, read: Reader) -> An
     if storage_price is not None and bills.no_cache:
         findings.append(bills.verdict())
     notes = _notes(cube, case, storage_price, is_replayed=bills.is_replayed)
+    if any((shares > 1 + 1e-9).any() for shares in bills.shares.values()):
+        text = "A cache can raise the bill: to store an object, it fetches all of it for one range."
+        notes.insert(0, Note("Ranges", text, warns=True))
     return Answer(findings, notes, tables, _links(bills))
 
 
@@ -119,7 +122,7 @@ def _notes(
         link_note(case, "replay_" * is_replayed + "cost_no_cache"),
         price_note(cube, case),
     ]
-    if storage_price is not None:
+    if storage_price is not None or is_measured(cube):
         notes.append(storage_note(cube, storage_price, is_replayed=is_replayed))
     return notes
 

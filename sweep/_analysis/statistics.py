@@ -7,6 +7,7 @@ from ...solver import GIGABYTE
 from ...storage import InputError
 from ...storage._cube import Cube, as_dataset, finished
 from .._spec import is_sized, number
+from .basis import has_all_links
 from .periods import counted_share
 
 STATISTICS = ("mean", "low", "high")
@@ -62,7 +63,7 @@ def summarize(
         done = finished(cube, name).load()
         summary[name] = _interval(cube[name], done, confidence)
         if name == "cache_size" and "link" in cube.dims:
-            summary["cache_share"] = _interval(_cache_shares(cube[name]), done, confidence)
+            summary["cache_share"] = _interval(cache_shares(cube), done, confidence)
     summary["seeds"] = _count(cube["done"])
     if storage_price is not None:
         summary.update(_design_totals(cube, confidence, storage_price))
@@ -117,8 +118,10 @@ def _ratio(
     return shares.assign_attrs(long_name="share of the bill without a cache", units="1")
 
 
-def _cache_shares(cache_size: xr.DataArray) -> xr.DataArray:
-    shares = cache_size / cache_size.sum("link").clip(min=1)
+def cache_shares(cube: xr.Dataset) -> xr.DataArray:
+    """Return each link's part of the cache: NaN in a selection of links, which lacks the whole."""
+    sizes = cube["cache_size"]
+    shares = sizes / sizes.sum("link").clip(min=1).where(has_all_links(cube))
     return shares.assign_attrs(long_name="the link's share of the cache", units="1")
 
 

@@ -34,8 +34,13 @@ if TYPE_CHECKING:
 #: A catalog that came from memory is kept in this folder of the cube, as nothing else holds it.
 EMBEDDED_CATALOG = "catalog"
 #: Values that are relatively this close are one value, which two computations rounded differently.
-_TWINS = 1e-11
+_TWINS = 1e-9
 _REAL_AXES = ("gamma", "alpha", "hit_value")
+_REMEDIES = {
+    "budgets count": ". Budgets with a unit, such as 100GB, count bytes",
+    "warm-up is": ". Leave out --warm-up to keep the cube's",
+    "trace length is": ". Leave out --trace-length to keep the cube's",
+}
 
 
 def attributes(experiment: Experiment, cube: Path) -> dict[str, Any]:
@@ -69,6 +74,7 @@ def attributes(experiment: Experiment, cube: Path) -> dict[str, Any]:
         "generator": solver.GENERATOR,
         "cachesweep_version": VERSION,
         "catalog_hash": catalog and catalog.content_hash,
+        "catalog_bytes": catalog.total_size if catalog and experiment.sized else None,
         "log": catalog and catalog.log,
         "trace_hash": experiment.trace and experiment.trace.content_hash,
         "replay": _describe_replay(experiment) if spec.policy else None,
@@ -154,8 +160,8 @@ class Provenance:
         """Return the experiment that has the cube's cells and the new ones, or refuse."""
         if difference := self._difference(new):
             raise InputError(
-                f"{self.path} holds another experiment: {difference}. "
-                "Choose another --out, or replace it with --overwrite"
+                f"{self.path} holds another experiment: {difference}. For a new sweep, give "
+                "`run` another --out, or --overwrite"
             )
         axes = {}
         for field in (*FIELD_OF.values(), "hit_value"):
@@ -177,6 +183,9 @@ class Provenance:
             return "bytes" if isinstance(spec.c_tot[0], Bytes) else "objects"
 
         new_hash = new.catalog.content_hash if new.catalog else None
+        sources = lasting_sources(new.spec, self.path)
+        if new_hash != self.catalog_hash and sources and sources == self.keys.get("catalog"):
+            return f"{', '.join(sources)} has changed since it was made, or is read in another way"
         for what, was, now in (
             ("catalog is", demand(self.catalog_hash, old.objects), demand(new_hash, new.objects)),
             ("links are", *(" ".join(map(str, spec.links)) for spec in (old, new.spec))),
@@ -185,7 +194,7 @@ class Provenance:
             *(self._replay_facts(new) if old.policy else ()),
         ):
             if was != now:
-                return f"its {what} {was}, and this run's {what} {now}"
+                return f"its {what} {was}, and this run's {what} {now}{_REMEDIES.get(what, '')}"
         return None
 
     def _replay_facts(self, new: Experiment) -> Iterator[tuple[str, Any, Any]]:

@@ -142,7 +142,7 @@ def fill(
             spec, out, overwrite, workspace.scratch, settings.memory_limit, notify
         )
         if backlog.is_empty:
-            notify(f"All {backlog.missing['done'].size:,} cells are done: nothing to compute")
+            notify("Every cell is done: nothing to compute")
             backlog.ready_cube(workspace)
             return
         require_fit(backlog, settings)

@@ -8,7 +8,15 @@ from matplotlib.figure import Figure
 
 from ...storage import InputError
 from ...storage._cube import AXES, OBJECTIVES, Cube
-from .._analysis import design_name, hit_ratio_name, is_measured, loss_name, showable
+from .._analysis import (
+    cache_shares,
+    design_name,
+    has_all_links,
+    hit_ratio_name,
+    is_measured,
+    loss_name,
+    showable,
+)
 from .canvas import Canvas, Selection, by_precedence, summary_of
 from .marks import MOST_COLOURS, NO_CACHE, Series, draw_line, ring, style
 from .ticks import label_values
@@ -45,8 +53,10 @@ def plot_cache_split(cube: Cube) -> Figure:
     added up.
     """
     cube = showable(cube, "cache_size")
-    sizes = _fewer_links(cube["cache_size"])
-    summary = summary_of(cube.drop_dims("link").assign(cache_size=sizes), ["cache_size"])
+    if not has_all_links(cube):
+        raise InputError("the cache's split is between all links: select along the other axes only")
+    shares = _fewer_links(cache_shares(cube))
+    summary = summary_of(cube.drop_dims("link").assign(cache_share=shares), ["cache_share"])
     x, *others = by_precedence(summary, "gamma", "c_tot", "alpha")
     if summary.sizes["link"] <= MOST_COLOURS or summary.sizes[x] == 1:
         most, panels, lines = dict.fromkeys(others, 3), others[::-1], ["link"]
@@ -141,14 +151,14 @@ def _finish(canvas: Canvas) -> Figure:
     return canvas.finish()
 
 
-def _fewer_links(sizes: xr.DataArray) -> xr.DataArray:
-    if sizes.sizes["link"] <= MOST_LINKS:
-        return sizes
-    totals = sizes.sel(objective="min_cost").sum([d for d in AXES if d in sizes.dims])
+def _fewer_links(shares: xr.DataArray) -> xr.DataArray:
+    if shares.sizes["link"] <= MOST_LINKS:
+        return shares
+    totals = shares.sel(objective="min_cost").sum([d for d in AXES if d in shares.dims])
     order = np.argsort(-totals.values, kind="stable")
     kept, rest = np.sort(order[: MOST_LINKS - 1]), order[MOST_LINKS - 1 :]
-    others = sizes.isel(link=rest).sum("link").expand_dims(link=[f"{len(rest)} other links"])
-    return xr.concat([sizes.isel(link=kept), others], "link")
+    others = shares.isel(link=rest).sum("link").expand_dims(link=[f"{len(rest)} other links"])
+    return xr.concat([shares.isel(link=kept), others], "link")
 
 
 def _along_frontier(summary: xr.Dataset, name: str) -> xr.DataArray:

@@ -120,10 +120,10 @@ def _as_meant(item: Any) -> Any:
 def _whole_items(given: Any) -> list[Any]:
     """Round the floats of a NumPy array, as `A:B:logN` does its values."""
     items = _items(given)
+    if getattr(given, "attrs", {}).get("units") == "bytes":  # Another cube's axis.
+        return [f"{item}B" for item in items]
     if items and all(getattr(item, "dtype", "") == "float64" for item in items):
         return list(dict.fromkeys(round(number(_as_meant(item))) for item in items))
-    if getattr(given, "dtype", "") == "float64":  # A Series yields plain floats.
-        return _whole_items(given.to_numpy())
     return [_as_meant(item) for item in items]
 
 
@@ -137,6 +137,8 @@ def _items(given: Any) -> list[Any]:
     """Split a list, or text with commas, into numbers and ranges."""
     if isinstance(given, Mapping | bytes):
         raise ValueError(f"expected a number, a list or a range A:B[:STEP], not {given!r}")
+    if hasattr(given, "to_numpy"):  # A Series, or a cube's axis.
+        given = given.to_numpy()[()]
     if isinstance(given, range):
         _check_length(len(given))
     if isinstance(given, str):

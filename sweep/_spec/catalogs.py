@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ... import storage
 from ...storage import InputError
-from ...storage._catalog import SHARD, Catalog, open_catalog
+from ...storage._catalog import Catalog, open_catalog
 from ...storage._files import holds
 from ...storage._readers import DEFAULT_MEMORY_LIMIT
 from .axes import Bytes, Share
@@ -76,14 +76,13 @@ def without_shares(
     if any(amounts):
         in_bytes = isinstance(amounts[0], Bytes)
     if catalog and has_sizes and in_bytes is not False:
-        starts = range(0, catalog.objects, SHARD)
-        whole = sum(int(catalog.read("size", first, first + SHARD).sum()) for first in starts)
+        whole = catalog.total_size
         unit, shown = Bytes, show_bytes(whole)
     else:
-        whole = catalog.objects if catalog else spec.objects
+        whole = catalog.requested if catalog else spec.objects
         unit, shown = Bytes if in_bytes else int, f"{whole:,} objects"
     if empty := [share for share in shares if share and not round(share * whole)]:
-        raise InputError(f"c_tot: {empty[0]!r} of the catalog's {shown} is nothing")
+        raise InputError(f"--c-tot {empty[0]!r} of the catalog's {shown} is nothing")
     notify(f"Budgets in % are shares of the catalog's {shown}")
     budgets = sorted({*amounts, *(round(share * whole) for share in shares)})
     return spec.model_copy(update={"c_tot": tuple(map(unit, budgets))})

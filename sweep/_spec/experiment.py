@@ -135,6 +135,8 @@ class Experiment:
         chosen = any(link.probability != DEFAULT_PROBABILITY for link in self.spec.links)
         if chosen and "seeds" in self.inapplicable:
             yield f"Ignored: the links' probabilities, as {self.inapplicable['seeds']}"
+        if self.sized and self.catalog and not self.catalog.largest_size:
+            yield "Every object's size is 0 or unknown, so there is no traffic to pay for"
         if not self.spec.warm_up and any(name.startswith("plan_") for name in self.spec.policy):
             yield "Without a warm-up there is no demand to plan for: the plans store nothing"
         unreached = math.prod(1 - link.probability for link in self.spec.links)

@@ -19,6 +19,7 @@ def policies(given: Any) -> tuple[str, ...]:
     """Read the policies' names, and put them in the order of the solver's table."""
     if given is None:
         return ()
+    given = given.to_numpy().tolist() if hasattr(given, "to_numpy") else given
     items = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
     names = [name.strip() for item in items for name in str(item).lower().split(",")]
     labels = {label for name in names for label in _labels(name)}

@@ -44,7 +44,11 @@ def _positions(cube: xr.Dataset, axis: str, given: Any) -> list[int]:
     found = set()
     for value in chosen:
         if isinstance(value, Share):
-            raise InputError(f"--c-tot takes no share here: {_choices(cube, axis)}")
+            if not (whole := cube.attrs.get("catalog_bytes" if is_sized(cube) else "objects")):
+                raise InputError(
+                    f"this cube does not know its catalog's size: {_choices(cube, axis)}"
+                )
+            value = round(value * whole)
         matches = np.flatnonzero(values == value).tolist() or [
             at for at, label in enumerate(_labels(cube, axis)) if read([label]) == (value,)
         ]

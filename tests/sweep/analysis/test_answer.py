@@ -41,7 +41,7 @@ def test_a_replayed_log_opens_with_its_bill_and_what_that_rests_on(run, log):
         "peering=0 and transit=2, per GB",
     ):
         assert fact in said(cube)
-    assert [note.topic for note in found.notes if note.warns] == ["Left out"]
+    assert [note.topic for note in found.notes if note.warns] == ["Left out", "Too short"]
     assert closing_words(Path("cube.zarr")).startswith(found.text(with_tables=True))
 
 
@@ -153,3 +153,36 @@ def test_prices_are_not_guessed_for_a_dropped_gamma(run):
     cube = run(catalog=DATA / "three_links.csv")
     with pytest.raises(storage.InputError, match="which gamma it is for"):
         answer(cube.sel(gamma=4, drop=True))
+
+
+def test_advice_that_would_mislead_is_not_given(run, log):
+    cube = run(**log | {"c_tot": "0,500MB,9GB", "policy": "lru,fifo"})
+    assert "Not counted, so the largest saving need not pay" in said(cube)
+    assert answer(cube).tables[0].rows[0][2] == "-"
+    assert "try budgets just below" in said(cube, 0.01)
+    assert "widen" not in said(cube, 0.01)
+    assert "widen" in said(run("small.zarr", **log | {"c_tot": "0,1GB", "policy": None}), 0.01)
+
+
+def test_a_cache_that_raises_the_bill_is_explained(run):
+    line = '::1 - - [01/Mar/2025:00:00:0{} +0000] "GET /{} HTTP/1.1" {}\n'
+    requests = [("a", "200 1000"), ("b", "200 1000"), ("a", "206 10"), ("b", "206 10")]
+    Path("ranges.log").write_text("".join(line.format(n, *r) for n, r in enumerate(requests)))
+    text = said(run(catalog="ranges.log", links=["transit=1"], c_tot="1kB", policy="lru", seeds=1))
+    assert "Every cache of the sweep raises that" in text
+    assert "it fetches all of it for one range" in text
+    assert "With only 2 requests billed" in text
+
+
+def test_a_zipf_trace_that_is_too_short_for_its_cache(run):
+    cube = run(policy="lru", trace_length=10**4, c_tot=[100, 4000], gamma=4, alpha=0.8, seeds=1)
+    assert "4,000 objects has not settled when the warm-up ends. Raise --trace-length" in said(cube)
+    assert "Too short" not in said(cube.sel(c_tot=[100]))
+
+
+def test_a_selection_of_links_has_no_shares_of_the_cache(run):
+    cube = run()
+    assert sweep.summarize(cube.sel(link=["cheap"]))["cache_share"].isnull().all()
+    for part in cube.sel(link="cheap"), cube.sel(link=["cheap"]):
+        with pytest.raises(ValueError, match="between all links"):
+            sweep.plot_cache_split(part)

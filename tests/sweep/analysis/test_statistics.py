@@ -93,7 +93,7 @@ def test_storage_is_priced_per_gigabyte_with_byte_budgets(cli, run):
     assert sweep.summarize(cube, storage_price=3)["storage_cost"].values.tolist() == [1.5, 12]
     text = cli("summary", "cube.zarr").stdout
     assert "Byte hit ratio" in text
-    assert "not exact" in text
+    assert "proven gap to the optimum" in text
 
 
 def test_the_interval_of_a_share_of_the_bill_covers_the_ratio_of_the_true_means():

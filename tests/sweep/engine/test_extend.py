@@ -71,6 +71,9 @@ def test_numpy_ranges_add_no_twin_and_can_be_selected(run):
         cube, gamma=np.logspace(0, 1, 4), alpha=np.linspace(0.6, 1.2, 7), quiet=True
     )
     assert_same_bits(again, cube)
+    assert_same_bits(
+        run("like.zarr", **{axis: cube[axis] for axis in ("gamma", "alpha", "c_tot")}), cube
+    )
 
 
 def test_a_value_that_a_cube_has_with_its_rounding_error_stays(run):
@@ -84,6 +87,9 @@ def test_shares_are_of_the_bytes_or_of_what_the_cube_counts(cli, run):
     total = zarr.open_array(DATA / "catalog-v1" / "size")[:].sum()
     sized = run("sized.zarr", **SIZED | {"c_tot": "0,10%"})["c_tot"]
     assert (sized.values.tolist(), sized.attrs["units"]) == ([0, round(total / 10)], "bytes")
+    assert sweep.place("sized.zarr", c_tot="10%", gamma=2, seed=0)["size"].sum() > total / 11
+    assert sweep.place("zipf.zarr", c_tot="1%", gamma=2, alpha=0.8, seed=0).shape[0] == 50
+    assert run("like.zarr", **SIZED | {"c_tot": sized})["c_tot"].identical(sized)
     run(**SIZED | {"c_tot": 3})
     assert "the catalog's 200 objects" in cli("extend", "cube.zarr", "--c-tot=10%").stderr
     assert storage.open_cube("cube.zarr")["c_tot"].values.tolist() == [3, 20]
@@ -100,6 +106,10 @@ def test_what_a_cube_lacks_or_has_lost_is_named(cli, run):
     assert "is gone" in cli("extend", "cube.zarr", "--c-tot=9", status=2).stderr
     cli("extend", "cube.zarr", "--c-tot=9", "--catalog=moved.csv")
     cli("extend", "cube.zarr", "--c-tot=11")
+    assert "such as 100GB" in cli("extend", "cube.zarr", "--c-tot=1GB", status=2).stderr
+    with Path("moved.csv").open("a") as file:
+        file.write("/new,1,1,cheap\n")
+    assert "moved.csv has changed" in cli("extend", "cube.zarr", "--c-tot=12", status=2).stderr
 
 
 def test_a_catalog_from_memory_moves_with_its_extended_cube(run):
