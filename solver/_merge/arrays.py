@@ -15,6 +15,8 @@ class Arrays:
         return (getattr(self, field.name) for field in fields(self))
 
     def __getitem__(self, index: Any) -> Self:
+        if isinstance(index, np.ndarray) and index.dtype.kind == "i":  # Several times faster.
+            return type(self)(*(array.take(index, axis=0) for array in self))
         return type(self)(*(array[index] for array in self))
 
     def __setitem__(self, index: Any, other: Self) -> None:

@@ -70,9 +70,10 @@ def _descend(scenarios: Scenarios, designs: Designs) -> Cuts:
         covered = _covered(items, windows)
         runs = items[covered]
         single_objects = bool((runs.lengths <= WORD).all())
-        items, run = scenarios.objects(runs) if single_objects else scenarios.pieces(runs)
-        finer = np.bincount(covered[run] + 1, minlength=windows.max() + 1)
-        windows = np.cumsum(finer)[windows]
+        finer, counts = scenarios.objects(runs) if single_objects else scenarios.pieces(runs)
+        ahead = np.zeros(len(items) + 1, np.int64)
+        ahead[covered + 1] = counts
+        items, windows = finer, np.cumsum(ahead)[windows]
 
     starts = windows[..., 0].copy()
     misfit_link = narrow_windows(keep=0)

@@ -5,6 +5,7 @@ the shard size, the workers nor the other cells of its sweep.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -33,6 +34,11 @@ class Intervals:
     @property
     def lengths(self) -> np.ndarray:
         return self.stops - self.starts
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """The first and the last rank, by interval and end."""
+        return np.stack([self.starts, self.stops - 1], axis=1)
 
     def cut(self, sizes: np.ndarray | int) -> tuple[Self, np.ndarray]:
         """Cut each interval into pieces of its size. Return them, and each one's parent."""

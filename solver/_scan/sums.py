@@ -100,7 +100,7 @@ def scan_zipf(
     demand: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Fill `sums[interval, seed, route]` with the count, then the sum of each exponent's demand.
+    """Fill `sums[exponent, seed, interval, route]` with the count and the sum of the demand.
 
     Beyond the head of the catalog, demand is a parabola or a line across a word. There a word's
     sum follows from the moments of its bits, which all exponents share.
@@ -154,9 +154,11 @@ def scan_zipf(
 def _move(subtotal: np.ndarray, sums: np.ndarray, interval: int) -> None:
     for seed in range(subtotal.shape[0]):
         for route in range(subtotal.shape[1]):
-            for column in range(subtotal.shape[2]):
-                sums[interval, seed, route, column] += subtotal[seed, route, column]
-                subtotal[seed, route, column] = 0
+            for row in range(len(sums)):
+                sums[row, seed, interval, route, 0] += subtotal[seed, route, 0]
+                sums[row, seed, interval, route, 1] += subtotal[seed, route, 1 + row]
+                subtotal[seed, route, 1 + row] = 0
+            subtotal[seed, route, 0] = 0
 
 
 @kernel

@@ -37,7 +37,7 @@ class Zipf:
         self, intervals: Intervals, routes: Routes, seeds: Seeds, wanted: Wanted = True
     ) -> Summary:
         seeds = seeds_by_interval(seeds, intervals)
-        sums = np.zeros((*seeds.shape, len(routes), 1 + len(self.alphas)))
+        sums = np.zeros((len(self.alphas), seeds.shape[1], len(intervals), len(routes), 2))
         scan_zipf(
             intervals.starts,
             intervals.stops,
@@ -50,12 +50,8 @@ class Zipf:
             aligned((len(self.alphas), TILE), float),
             sums,
         )
-        columns = sums.transpose(3, 1, 0, 2)
-        ends = np.stack([intervals.starts, intervals.stops - 1], axis=1).ravel()
-        return Summary(
-            sums=np.stack(np.broadcast_arrays(columns[:1], columns[1:]), axis=-1),
-            ends=np.stack([_powers(ends, float(alpha)).reshape(-1, 2) for alpha in self.alphas]),
-        )
+        ends = [_powers(intervals.ends.ravel(), float(alpha)) for alpha in self.alphas]
+        return Summary(sums, np.stack(ends).reshape(len(self.alphas), -1, 2))
 
     def availability(self, seed: int | np.ndarray, words: np.ndarray) -> np.ndarray:
         return draw_words(seed, self.probabilities, words)
