@@ -12,6 +12,7 @@ import zarr
 
 from .._files import StorageError, create_array, reading, stamp, writing
 from .checkpoints import CHECKPOINTS
+from .chunks import PARTIAL, selection, write_box
 from .layout import Layout
 from .reader import identity, read_cube
 from .upgrade import upgraded
@@ -101,7 +102,7 @@ class CubeWriter:
     def remove_leftovers(self) -> None:
         """Delete the half-written chunks of a killed run."""
         for name in self.layout.variables:
-            for partial in (self.path / name).glob("*.partial"):
+            for partial in (self.path / name).glob(f"*{PARTIAL}"):
                 partial.unlink()
 
     def _require_in_place(self) -> None:
@@ -140,7 +141,7 @@ class CubeWriter:
         for name in (*self.layout.marked_by(mark), mark):
             block = values[name].squeeze(self._absent(name))
             try:
-                self._array(name).oindex[self._selection(name, at)] = block
+                write_box(self._array(name), self.path / name, self._positions(name, at), block)
             except (RuntimeError, ValueError):  # To change a part of a chunk, zarr reads it.
                 with reading(self.path, name):
                     raise
@@ -150,7 +151,7 @@ class CubeWriter:
         marked = self.layout.variables[mark].dimensions
         for name in (mark, *self.layout.marked_by(mark)):
             with reading(self.path, name):
-                block = np.asarray(self._array(name).oindex[self._selection(name, at)])
+                block = np.asarray(self._array(name).oindex[selection(self._positions(name, at))])
             values[name] = block = np.expand_dims(block, self._absent(name))
             if name == mark:
                 continue
@@ -172,15 +173,9 @@ class CubeWriter:
         dimensions = self.layout.variables[name].dimensions
         return tuple(i for i, d in enumerate(dimensions) if d not in self.layout.coordinates)
 
-    def _selection(self, name: str, at: Selection) -> tuple[Any, ...]:
+    def _positions(self, name: str, at: Selection) -> list[np.ndarray]:
         dimensions = self.layout.present(self.layout.variables[name].dimensions)
-        return tuple(_as_slice(at[d]) if d in at else slice(None) for d in dimensions)
-
-
-def _as_slice(positions: np.ndarray) -> slice | np.ndarray:
-    """Slices are much faster in zarr, and spare it from reading a chunk that is replaced whole."""
-    first, last = int(positions[0]), int(positions[-1])
-    return slice(first, last + 1) if last - first + 1 == len(positions) else positions
+        return [at[d] if d in at else np.arange(self.layout.length(d)) for d in dimensions]
 
 
 def _duplicate(source: Path, target: Path) -> None:
