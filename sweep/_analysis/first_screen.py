@@ -34,9 +34,10 @@ _OVERVIEW = ("cost_saving", "gap")
 #: The variables behind the cells that are shown.
 _SHOWN = (
     *("cost", "cost_no_cache", "cost_saving", "hit_ratio_loss", "cache_size"),
-    *("traffic", "hit_ratio", "byte_hit_ratio"),
     *("replay_cost", "replay_cost_no_cache", "replay_cost_floor"),
 )
+#: And those from which the total of measured demand is worked out.
+_VOLUME = ("traffic", "hit_ratio", "byte_hit_ratio")
 _WIDTH = 100
 
 
@@ -72,7 +73,8 @@ def answer(
 def closing_words(path: Path) -> str:
     """Say in short what the cube at `path` holds. Little of a large cube is read for it."""
     cube = read_cube(path, _OVERVIEW.__contains__)
-    found = answer(cube, read=partial(read_cube, path, _SHOWN.__contains__))
+    wanted = _SHOWN + _VOLUME * is_measured(cube)
+    found = answer(cube, read=partial(read_cube, path, wanted.__contains__))
     quoted = shlex.quote(str(path))
     return (
         f"{found.text(with_tables=True)}\n"

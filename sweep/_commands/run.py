@@ -9,7 +9,7 @@ from ...storage import InputError
 from ...storage._readers import TableOptions
 from . import _sweeping
 from ._options import PATH
-from ._sweeping import axis, carry_out, cluster_options
+from ._sweeping import axis, carry_out, cluster_options, collector_paused
 from .ingest import table_options
 
 
@@ -58,7 +58,8 @@ def run(
     and ranges between commas: A:B and A:B:STEP include both ends, and A:B:logN has N log-spaced
     values.
     """
-    from .._spec import chosen_options, read_sweep
+    with collector_paused():
+        from .._spec import chosen_options, read_sweep
 
     file, *extra = files or [None]
     if extra or (file and flags["catalog"] and file.suffix.lower() != ".toml"):

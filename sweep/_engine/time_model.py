@@ -60,7 +60,7 @@ class TimeModel:
         ranks = np.array(self.experiment.values("c_tot", region.c_tot), float) * links
         at = -1 if self.experiment.sized else np.searchsorted(self.blocks.starts, ranks) - 1
         rescanning = min(float(np.mean(per_block[at])) * rescans, float(per_block.sum()))
-        per_scenario = 2e-4 + 6e-6 * designs * links + 1e-7 * len(per_block) * routes + rescanning
+        per_scenario = 2e-4 + 4e-6 * designs * links + 1e-7 * len(per_block) * routes + rescanning
         if self.experiment.sized:  # Each goal of each cell may need a search.
             per_scenario += 1.5e-3 * len(region.gamma) * (2 + len(spec.hit_value)) * budgets
         return (3e-3 + per_scenario * len(region.seed)) * len(region.alpha)
