@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from .._files import literal
 from .._readers import Column
 from .fields import Field, squashed
 
@@ -10,6 +11,8 @@ from .fields import Field, squashed
 LEFT_OUT = ("not a GET", "not modified (304)", "another status than 2xx", "no bytes sent")
 
 _REQUEST_LINE = "^(?:([A-Z][A-Z_-]*) )?(.*?)(?: HTTP/[0-9.]+)?$"
+#: In a table, a header may have become a float, or a list of one text.
+_SIZE = r"""^[\['"]*([1-9]\d{0,14})(?:\.0)?[\]'"]*$"""
 
 
 @dataclass(frozen=True)
@@ -101,8 +104,8 @@ def _plain_url(url: str) -> str:
     start = f"regexp_extract({url}, '^[^/]*//[^/?]*')"
     plain = f"regexp_replace(lower({start}), '^(http:.*):80$|^(https:.*):443$', '\\1\\2')"
     has_work = f"regexp_matches({url}, '^[^/]*(?:[A-Z]|//[^/?]*[A-Z:])')"
-    return f"if({has_work}, {plain} || {url}[length({start}) + 1:], {url})"
+    return f"if({has_work}, {plain} || substr({url}, length({start}) + 1), {url})"
 
 
 def _size(text: str) -> str:
-    return f"try_cast(regexp_extract({text}, '^[1-9]\\d{{0,14}}$') AS BIGINT)"
+    return f"try_cast(regexp_extract({text}, {literal(_SIZE)}, 1) AS BIGINT)"

@@ -1,6 +1,6 @@
 """Tables whose columns have types: Parquet files, DataFrames and arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from .._files import (
     Unreadable,
     can_name,
     first_line,
+    literal,
     one_row,
     parquet_sql,
     reading_input,
@@ -38,8 +39,12 @@ def open_parquet(connection: Connection, file: GivenFile) -> list[Table]:
     format = f"Parquet, {compression}" if compression else "Parquet"
     try:
         with reading_input():
-            names = connection.sql(f"FROM {scan}").columns
-            return typed_table(connection, file.name, format, scan, names)
+            whole = connection.sql(f"FROM {scan}")
+            places = (f"#{n}" for n in range(1, len(whole.columns) + 1))
+            inner = dict(_inner_fields(zip(whole.columns, places, whole.types, strict=True)))
+            scan = f"(SELECT {', '.join(['*', *inner.values()])} FROM {scan})"
+            tables = typed_table(connection, file.name, format, scan, [*whole.columns, *inner])
+            return [_set_apart(table, len(inner)) for table in tables]
     except Unreadable as error:
         raise InputError(
             f"{path}: the Parquet file is truncated or damaged ({first_line(error)})"
@@ -51,10 +56,38 @@ def open_in_memory(connection: Connection, source: Any) -> list[Table]:
     frame = _as_frame(source)
     if frame.empty:
         return []
-    columns = {f"c{i}": _for_duckdb(column) for i, (_, column) in enumerate(frame.items())}
-    connection.register("given", pd.DataFrame(columns, copy=False))
-    names = [str(name) for name in frame.columns]
-    return typed_table(connection, f"the {type(source).__name__}", "in memory", "given", names)
+    inner = list(_inner_columns(frame))
+    names, columns = zip(*frame.items(), *inner, strict=True)
+    given = {f"c{i}": _for_duckdb(column) for i, column in enumerate(columns)}
+    connection.register("given", pd.DataFrame(given, copy=False))
+    name = f"the {type(source).__name__}"
+    tables = typed_table(connection, name, "in memory", "given", list(map(str, names)))
+    return [_set_apart(table, len(inner)) for table in tables]
+
+
+def _inner_fields(columns: Iterable[tuple[str, str, Any]]) -> Iterator[tuple[str, str]]:
+    """Yield the name and the SQL of each field of a struct, given the columns' and their types."""
+    for name, sql, type in columns:
+        for key, inner in type.children if type.id == "struct" else ():
+            field = f"{name}.{key}", f"struct_extract({sql}, {literal(key)})"
+            yield from _inner_fields([(*field, inner)]) if inner.id == "struct" else [field]
+
+
+def _inner_columns(frame: pd.DataFrame) -> Iterator[tuple[Any, pd.Series]]:
+    """Do the same for the dicts in a frame."""
+    for name, column in frame.items():
+        if column.dtype == object and any(isinstance(cell, dict) for cell in column[:_SAMPLE_ROWS]):
+            records = [cell if isinstance(cell, dict) else {} for cell in column]
+            yield from pd.json_normalize(records).add_prefix(f"{name}.").items()
+
+
+def _set_apart(table: Table, inner: int) -> Table:
+    """Keep the last columns, which are the `inner` fields of others, for a request log."""
+    if not inner:
+        return table
+    outer, fields = table.columns[:-inner], table.columns[-inner:]
+    plain = [c for c in outer if not any(field.name.startswith(f"{c.name}.") for field in fields)]
+    return table.derived(lambda t: replace(t, columns=outer, flattened=(*plain, *fields)))
 
 
 def _as_frame(source: Any) -> pd.DataFrame:

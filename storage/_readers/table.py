@@ -64,6 +64,9 @@ class Table:
     ----------
     name, format
         What the report and the messages call it.
+    flattened
+        If any columns hold records: all others, and the records' fields, such as `request.uri`.
+        Only a request log is read by these.
     relation
         SQL that can follow FROM. Its column `line` ascends through the file, and is the line's
         number unless the table is a quick sheet. A query that uses it runs on one thread.
@@ -93,6 +96,7 @@ class Table:
     relation: str
     most_rows: int
     carefully: Callable[[], "Table"] | None
+    flattened: tuple[Column, ...] = ()
     unit: Literal["line", "row"] = "line"
     decimal: DecimalMark | None = None
     is_sheet: bool = False

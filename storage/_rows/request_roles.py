@@ -31,11 +31,12 @@ def assign_roles(table: Table, options: TableOptions, links: Collection[str] | N
 
 def _roles(table: Table, options: TableOptions, links: Collection[str] | None) -> Roles:
     is_log = table.is_log and options.demand_column is None
-    if not (is_log or is_request_log(table.name, table.columns, options)):
+    columns = table.flattened or table.columns
+    if not (is_log or is_request_log(table.name, columns, options)):
         roles = table_roles(table, options, links)
         # It is a log after all if the numbers that might have been counts are none.
         as_requests = None if roles.demand else replace(options, requests=True)
-        if not (as_requests and is_request_log(table.name, table.columns, as_requests)):
+        if not (as_requests and is_request_log(table.name, columns, as_requests)):
             return roles
     return (_all_requests if options.all_requests else _request_roles)(table, options, links)
 
@@ -51,6 +52,7 @@ def _all_requests(table: Table, options: TableOptions, links: Collection[str] | 
 
 
 def _request_roles(table: Table, options: TableOptions, links: Collection[str] | None) -> Roles:
+    table = replace(table, columns=table.flattened or table.columns)
     free = FreeColumns(table)
     ignored = free.take_all_given(options.ignore_columns, "--ignore-column")
     ids = free.take_all_given(options.object_columns, "--object-column")

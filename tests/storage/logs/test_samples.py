@@ -1,7 +1,10 @@
 """The logs in data/logs, one for each format or trap, and a real one, give their known values."""
 
 import csv
+import json
 
+import duckdb
+import pandas as pd
 import pytest
 
 from tests.places import DATA, real_file
@@ -46,6 +49,35 @@ def test_a_sample(row):
     assert {key: str(value) for key, value in found.items()} == {key: row[key] for key in found}
     if row["bytes"]:
         assert traffic(result) == pytest.approx(int(row["bytes"]), rel=1e-14)
+
+
+@pytest.mark.parametrize("form", ["parquet", "frame", "flat frame", "csv"])
+@pytest.mark.parametrize(
+    "name", ["akamai", "caddy", "cloudflare", "fastly", "gcloud", "nginxjson", "traefik"]
+)
+def test_json_reads_the_same_as_a_table(tmp_path, name, form):
+    log, table = LOGS / f"{name}.jsonl", tmp_path / "table"
+    flat = pd.json_normalize([json.loads(line) for line in log.read_text().splitlines()])
+    if form == "parquet":
+        duckdb.connect().read_json(str(log)).write_parquet(str(table))
+    elif form == "csv":
+        flat.to_csv(table, index=False)
+    else:
+        table = flat if form == "flat frame" else pd.read_json(log, lines=True)
+    found, expected = ingest_source(table).report, ingest_source(log).report
+    assert (found.content_hash, found.log) == (expected.content_hash, expected.log)
+
+
+@pytest.mark.parametrize("length", [900, 900.0, "900", "['900']"])
+def test_a_header_counts_however_a_table_spells_it(length):
+    log = {"url": ["/a"], "method": "GET", "status": 200, "bytes": 5, "content_length": length}
+    assert ingest_source(pd.DataFrame(log)).size == {"/a": 900}
+
+
+def test_the_records_in_a_table_of_counts_are_not_looked_into():
+    frame = pd.DataFrame({"id": ["a", "a"], "meta": [{"n": 5, "x": 1, "y": 0}] * 2})
+    result = ingest_source(frame)
+    assert (result.demand, result.links) == ({"a": 2}, {})
 
 
 @pytest.mark.parametrize("name", RELEASED)
