@@ -33,7 +33,7 @@ RUNNABLE = [
 def test_examples(cli, page):
     shutil.copytree(EXAMPLES, "examples")
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
-    namespace = {}
+    namespace, printed = {}, cli("run").stdout if "make run" in str(blocks) else ""
     for language, code in blocks:
         if language == "python":
             exec(code, namespace)
@@ -41,7 +41,9 @@ def test_examples(cli, page):
             assert code == Path("examples/sweep.toml").read_text()
         elif language == "sh":
             for arguments in re.findall("^cachesweep (.*)", code.replace("\\\n", ""), re.M):
-                cli(*shlex.split(arguments, comments=True))
+                printed += cli(*shlex.split(arguments, comments=True)).stdout
+        elif language == "text" and page == "README.md":
+            assert code in printed
     assert list(Path().glob("*.zarr"))
 
 
