@@ -16,6 +16,8 @@ _MOST_PRICES = 6
 _FEW_REQUESTS = 1000
 #: A warm-up of fewer requests than this for each object of the budget leaves a cache unsettled.
 _REQUESTS_TO_SETTLE = 10
+#: The billed rates need this many requests in an average 5-minute interval, and a whole day.
+_REQUESTS_AN_INTERVAL, _INTERVAL_SECONDS, _DAY_SECONDS = 20, 300, 86_400
 _PARTS = {"done": "cells", "frontier_done": "designs for hit values", "replay_done": "replays"}
 
 
@@ -85,6 +87,7 @@ def demand_notes(case: xr.Dataset, *, is_replayed: bool) -> Iterator[Note]:
     if is_replayed:
         yield Note("Replay", _replay(case))
         yield from _short_replay(case)
+        yield from _doubtful_rates(case)
     elif is_measured(case):
         text = (
             "The saving is hindsight: the plan knew all requests beforehand, and pays for no first "
@@ -221,3 +224,20 @@ def _short_replay(case: xr.Dataset) -> Iterator[Note]:
     elif not is_measured(case) and 0 < warm_up < _REQUESTS_TO_SETTLE * budget:
         text = f"A cache of {counted(budget, 'object')} has not settled when the warm-up ends."
         yield Note("Too short", f"{text} {remedy}.", warns=True)
+
+
+def _doubtful_rates(case: xr.Dataset) -> Iterator[Note]:
+    replay = facts(case, "replay")
+    if "replay_rate_95" not in case or not (period := Period.of(replay)):
+        return
+    intervals = period.seconds // _INTERVAL_SECONDS + 1
+    each = (replay["requests"] - replay["warm_up_requests"]) / intervals
+    if period.seconds + _INTERVAL_SECONDS < _DAY_SECONDS:
+        text = f"The billed rates cover only {period.length}, and may miss the daily peak."
+        yield Note("Rates", text, warns=True)
+    elif each < _REQUESTS_AN_INTERVAL:
+        text = (
+            f"With {each:.2g} requests in an average 5 minutes, single ones decide the billed "
+            "rates. If the log is only a sample, they are not those of your links."
+        )
+        yield Note("Rates", text, warns=True)

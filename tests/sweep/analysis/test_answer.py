@@ -41,8 +41,19 @@ def test_a_replayed_log_opens_with_its_bill_and_what_that_rests_on(run, log):
         "peering=0 and transit=2, per GB",
     ):
         assert fact in said(cube)
-    assert [note.topic for note in found.notes if note.warns] == ["Left out", "Too short"]
-    assert closing_words(Path("cube.zarr")).startswith(found.text(with_tables=True))
+    assert [note.topic for note in found.notes if note.warns] == ["Left out", "Too short", "Rates"]
+    without_rates = answer(cube.drop_vars("replay_rate_95")).text(with_tables=True)
+    assert closing_words(Path("cube.zarr")).startswith(without_rates)
+
+
+def test_billed_rates_need_a_day_and_more_than_a_few_requests(run, log):
+    assert "The billed rates cover only 4 hours" in said(run(**log))
+    for name, step in ("sparse", 100), ("dense", 10):
+        times = range(1_740_787_200, 1_740_787_200 + 2 * 86_400, step)
+        Path("trace.txt").write_text("".join(f"{time} /{time % 7} 100\n" for time in times))
+        cube = run(name, catalog="trace.txt", links=["a=1"], c_tot="1kB", policy="lru", seeds=1)
+        notes = [note.text[:30] for note in answer(cube).notes if note.topic == "Rates"]
+        assert notes == ["With 3 requests in an average "] * (name == "sparse")
 
 
 def test_storage_is_charged_for_the_counted_time_and_must_pay_for_itself(run, log):
