@@ -17,7 +17,7 @@ _URL = re.compile(
 def local_path(given: str | os.PathLike[str]) -> str:
     """Expand `~` and `file://`, and refuse any other URL. A glob stays a glob."""
     if not isinstance(given, str | os.PathLike):
-        raise InputError(f"expected a path, not {given!r}")
+        raise InputError(f"expected a path, not a {type(given).__name__}")
     text = os.fsdecode(given)
     if not (url := _URL.match(text)):
         return os.path.expanduser(text)  # noqa: PTH111 - Path raises on an unknown `~name`

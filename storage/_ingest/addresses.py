@@ -27,5 +27,5 @@ CREATE MACRO network_of(address, bits) AS address >> (128 - bits)::UHUGEINT;
 
 def origin_sql(text: str) -> str:
     """Return SQL for the address in `192.0.2.1:80` or `[2001:db8::1]:80`, or the last in a list."""
-    last = f"regexp_extract(lower({text}), '[^ /]*$')"
+    last = f"regexp_extract(lower({text}), '[^ /|]*$')"
     return rf"regexp_replace({last}, '^\[(.*)\](?::\d+)?$|^([^:]*):\d+$', '\1\2')"

@@ -1,6 +1,7 @@
 """The lines of ingest's report, each with its label."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -12,6 +13,7 @@ from .link_map import RuleUse
 from .ranking import Grouping
 
 _LINES_LISTED = 3
+_HTTP_FIELD = re.compile("(method|status|status_?code)$")
 
 Fact = tuple[str, str]
 
@@ -47,8 +49,8 @@ def facts_of(
     ]
     if job.keeps_trace:
         clock = "with their times" if grouping.tally.has_clock else "without clock times"
-        facts.append(("trace", f"{rows:,} requests, {clock}"))
-    facts += [("note", note) for note in _notes(grouping)]
+        facts.append(("trace", f"{rows:,} request{'s' * (rows != 1)}, {clock}"))
+    facts += [("note", note) for note in _notes(job, grouping)]
     return facts
 
 
@@ -143,12 +145,16 @@ def _describe_sizes(catalog: Catalog, grouping: Grouping) -> str:
     )
 
 
-def _notes(grouping: Grouping) -> Iterator[str]:
+def _notes(job: Job, grouping: Grouping) -> Iterator[str]:
     sources, counted = grouping.sources, grouping.tally.of("counted")
     yield from next((source.table.notes for source in sources if source.table.notes), ())
     clocks = [count for count in counted if "time" in sources[count.source].values]
     if untimed := sum(count.rows - count.timed for count in clocks):
         yield f"requests whose times could not be read: {untimed:,}; write ISO 8601 or Unix times"
+    plain = (s.roles for s in sources if not (s.roles.request or s.roles.demand))
+    hints = [c for roles in plain for c in roles.unused if _HTTP_FIELD.search(c.plain_name)]
+    if hints and not job.options.all_requests:
+        yield f"every row counts, whatever its {hints[0]}: a request log needs a known HTTP status"
     may_hold_counts = not any(s.roles.demand or s.table.is_log for s in sources)
     if may_hold_counts and grouping.tally.rows("counted") == grouping.objects > 1:
         yield "no object repeats; if a column holds counts, give --demand-column"

@@ -18,12 +18,13 @@ _PREFIXES = (
     # `--timestamps`, but not the time that a Classic Load Balancer's line starts with.
     rf"{_ISO} (?!\S+ \S+:\d+ )",
 )
-_PREFIX = re.compile(f"(?:{'|'.join(_PREFIXES)}){{1,3}}")
-#: The line's key in the JSON of Docker, journald and Google Cloud.
-_KEYS = ("log", "MESSAGE", "textPayload")
+#: To try in turn, with ever fewer prefixes: a log's own first field may look like one.
+LAYERS = [re.compile(f"(?:{'|'.join(_PREFIXES)}){{0,{most}}}") for most in (3, 2, 1, 0)]
+#: The line's key in the JSON of Docker, journald, Google Cloud, and Vector or Filebeat.
+_KEYS = ("log", "MESSAGE", "textPayload", "message")
 
 
-def unwrapped(line: str) -> str:
+def unwrapped(line: str, layers: re.Pattern[str]) -> str:
     """Return the line itself, without a line end, if it is in no envelope."""
     if line.startswith("{") and any(f'"{key}"' in line for key in _KEYS):
         try:
@@ -33,13 +34,13 @@ def unwrapped(line: str) -> str:
         inner = next((entry[key] for key in _KEYS if isinstance(entry.get(key), str)), line)
         inner = inner.rstrip("\r\n").replace("\n", " ").replace("\r", " ")
         line = inner.encode(errors="backslashreplace").decode()
-    prefix = _PREFIX.match(line)
+    prefix = layers.match(line)
     return line[prefix.end() if prefix else 0 :].rstrip("\n")
 
 
-def unwrapped_copy(file: GivenFile, options: TableOptions) -> GivenFile:
+def unwrapped_copy(file: GivenFile, options: TableOptions, layers: re.Pattern[str]) -> GivenFile:
     """Copy a file line for line, so that the lines keep their numbers."""
     copy = file.scratch.with_suffix(".unwrapped")
     with copy.open("w", encoding="utf-8", newline="") as out:
-        out.writelines(f"{unwrapped(line)}\n" for line in all_lines(file, options))
+        out.writelines(f"{unwrapped(line, layers)}\n" for line in all_lines(file, options))
     return replace(file, path=copy)

@@ -80,6 +80,8 @@ def _apache(string: str) -> Iterator[Token]:
             yield from ("[", Placeholder("time_local", 1), "]")
         elif letter == "t":
             yield Placeholder("time", argument.count(" "))
+        elif letter == "s" and ">" in match[0]:  # The final status. This name wins over `status`.
+            yield Placeholder("status_code")
         elif letter in _APACHE_HEADERS:
             yield Placeholder(f"{_APACHE_HEADERS[letter]}{argument}".lower())
         else:

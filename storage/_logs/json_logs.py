@@ -2,14 +2,38 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
-from .._files import literals
-from .._readers import Column, Table
-from .fields import find_fields
+from .._files import Connection, literal, literals
+from .._readers import Column, Table, TableOptions, json_columns, rows_of
+from .fields import NAMES, find_fields, squashed
 
 
-def json_table(columns: Sequence[Column], lines: Table) -> Table:
-    """Split a table of whole lines into `columns`, parsing a line once for all known fields."""
+def json_tables(
+    connection: Connection, options: TableOptions, first: Sequence[str], lines: Table
+) -> list[Table]:
+    """Split a table of whole lines by the keys of its `first` ones, and by later known keys."""
+    columns = json_columns(first)
+    if not options.all_requests:  # Release 0.1 saw no others.
+        columns = json_columns([*first, *_with_new_fields(connection, columns, lines)])
+    return [lines.derived(partial(_split, columns))]
+
+
+def _with_new_fields(connection: Connection, columns: Sequence[Column], lines: Table) -> list[str]:
+    """Find a line for each key of a field that `columns` lack: servers leave out empty ones."""
+    found = find_fields(columns)
+    seen = {squashed(column.name.rpartition(".")[2]) for column in columns}
+    names = (name for field in NAMES if field not in found for name in NAMES[field])
+    spellings = "|".join("[_.-]?".join(name) for name in names if name not in seen)
+    key = literal(f'(?i)"(?:{spellings})" *:')
+    having = f"(FROM given WHERE regexp_matches(c0, {key}))"
+    keys = f"(SELECT c0, unnest(regexp_extract_all(c0, {key})) AS key FROM {having})"
+    query = f"SELECT min(c0) FROM {keys} GROUP BY key ORDER BY key"
+    return [line for (line,) in rows_of(connection, lines, query)[1]]
+
+
+def _split(columns: Sequence[Column], lines: Table) -> Table:
+    """Parse a line once for all known fields."""
     pointers = {
         column: column.pointer for column in find_fields(columns).values() if column.pointer
     }

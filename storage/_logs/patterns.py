@@ -23,7 +23,8 @@ _SHAPES = {
     "virtual_host": r"[\d.-]*(?:[A-Za-z_][\w.-]*(?::\d+)?|:\d+)",
     "site_name": r"[\w.-]+\.[A-Za-z][\w-]*(?::\d+)?",
 }
-_FREE_TEXT = re.compile("text$|remote_user|http_(?!host)|sent_http_|upstream_http_|cookie_")
+_HEADER = re.compile("http_(?!host)|sent_http_|upstream_http_|cookie_")
+_FREE_TEXT = re.compile(f"text$|remote_user|{_HEADER.pattern}")
 
 
 class _Piece(NamedTuple):
@@ -59,7 +60,7 @@ class Pattern:
         """Capture only `fields`. Unless the last field is among them, stop after them."""
         groups = [f"({'' if p.field in fields else '?:'}{p.quick})" for p in self.pieces]
         if self.fields[-1] in fields:
-            return f"^{''.join(groups)}(?: |$)"
+            return f"^{''.join(groups)}(?: [^:]|$)"
         last = max(i for i, piece in enumerate(self.pieces) if piece.field in fields)
         return f"^{''.join(groups[: last + 2])}"
 
@@ -92,9 +93,13 @@ def pattern_of(format_string: str) -> Pattern:
             f"--log-format: {format_string!r} has no target. Give an nginx log_format with "
             "$request or $request_uri, or an Apache LogFormat with %r or %U"
         )
-    return Pattern(
-        [_piece(token, fields.get(i), tokens[i + 1 :]) for i, token in enumerate(tokens)]
+    pieces = [_piece(token, fields.get(i), tokens[i + 1 :]) for i, token in enumerate(tokens)]
+    # Only the line's end shows how many words a header without quotes has.
+    is_loose = any(
+        isinstance(token, Placeholder) and _HEADER.match(token.name) and _end(tokens[i:]) == " "
+        for i, token in enumerate(tokens)
     )
+    return Pattern(pieces + [_Piece("$", r"\s*$")] * is_loose)
 
 
 def _with_request_in_parts(tokens: Sequence[Token]) -> Iterator[Token]:
@@ -103,6 +108,10 @@ def _with_request_in_parts(tokens: Sequence[Token]) -> Iterator[Token]:
             yield from (Placeholder("method"), " ", token, Placeholder("version_of_request"))
         else:
             yield token
+
+
+def _end(following: Sequence[Token]) -> str:
+    return next((text[0] for text in following if isinstance(text, str)), " ")
 
 
 def _piece(token: Token, field: Field | None, following: Sequence[Token]) -> _Piece:
@@ -114,7 +123,7 @@ def _piece(token: Token, field: Field | None, following: Sequence[Token]) -> _Pi
         return _same(shape, field)
 
     # A value ends where the next text begins, or else where the next variable must.
-    end = next((text[0] for text in following if isinstance(text, str)), " ")
+    end = _end(following)
     ends = re.escape(end)
     if token.name == "uri_with_args":
         return _same(rf"[^?{ends}]*\?[^{ends}]*|[^?{ends}]+?", field)
@@ -126,11 +135,13 @@ def _piece(token: Token, field: Field | None, following: Sequence[Token]) -> _Pi
         quick = thorough = f"[^{ends}]*"
     else:
         more_words = " +[^ ]+" * token.spaces
-        # nginx joins the values for several upstream servers with `, ` and ` : `.
-        quick = f"(?:[^{ends},]|, )+{more_words}"
-        thorough = f"[^{ends}]*{more_words}(?:(?:,| :) [^ ]+)*"
+        # nginx joins the values for several upstream servers with `, ` and ` : `. The quick
+        # expression leaves the second to the thorough one, by never starting a word with a colon.
+        quick = f"[^{ends},:](?:[^{ends},]|, )*{more_words}"
+        thorough = f"(?:[^{ends}]*, |[^{ends}]+ : )*" * (not more_words) + f"[^{ends}]*{more_words}"
         if field in ("target", "query"):
-            quick, thorough = f"[^{ends}]+", f"[^{ends}]*"
+            thorough = f"[^{ends}]*"  # Apache's `%q` is empty without a query.
+            quick = thorough if field == "query" else f"[^{ends}]+"
     if _FREE_TEXT.match(token.name):
         thorough = ".*?"
     return _Piece(quick, thorough, field)

@@ -17,10 +17,10 @@ from .._readers import (
     open_lines,
     open_text_table,
 )
-from .envelopes import unwrapped, unwrapped_copy
-from .fields import is_request_log
+from .envelopes import LAYERS, unwrapped, unwrapped_copy
+from .fields import METHODS, is_request_log
 from .formats import COMMON_FORMATS, OTHER_FORMATS
-from .json_logs import json_table
+from .json_logs import json_tables
 from .line_logs import LineLog, try_formats
 from .patterns import RELEASE_0_1, Pattern, pattern_of
 from .w3c_logs import is_w3c_log, w3c_tables
@@ -30,7 +30,7 @@ Splitter = Callable[[Table], list[Table]]
 
 _SAMPLE_LINES = 2000
 _STATUS = re.compile(r"[ /]\d{3} ")
-_METHOD = re.compile(r"(?<![\w/.-])(?:GET|HEAD|POST|PUT|DELETE|OPTIONS|PATCH|CONNECT)(?![\w/.-])")
+_METHOD = re.compile(rf"(?<![\w/.-])(?:{'|'.join(METHODS)})(?![\w/.-])")
 _CLOCK = re.compile(r"\d\d:\d\d:\d\d|(?<![\w/.])1\d{9}(?:\.\d+|\d{3})?(?![\w/.])")
 
 
@@ -44,13 +44,15 @@ def open_log_or_table(
         return open_text_table(options, links, file, lines)
 
     split = _recognise(connection, file.name, filled, options)
-    inner = [unwrapped(line) for line in filled]
-    # These two say how to read the lines as they are, even if their start looks like an envelope.
-    is_settled = split and (options.log_format or options.all_requests)
-    is_wrapped = not is_settled and _are_enough(sum(map(str.__ne__, inner, filled)), filled)
-    if is_wrapped and (split_inner := _recognise(connection, file.name, inner, options)):
-        whole = open_lines(unwrapped_copy(file, options), replace(options, encoding="utf-8"))
-        return split_inner(whole.derived(lambda t: replace(t, format="out of its envelope")))
+    # Else the lines are read as they are, even if they look like envelopes.
+    if not (split and (options.log_format or options.all_requests or is_json_lines(filled))):
+        for layers in LAYERS:
+            inner = [unwrapped(line, layers) for line in filled]
+            is_wrapped = _are_enough(sum(map(str.__ne__, inner, filled)), filled)
+            if is_wrapped and (split_inner := _recognise(connection, file.name, inner, options)):
+                copy = unwrapped_copy(file, options, layers)
+                whole = open_lines(copy, replace(options, encoding="utf-8"))
+                return split_inner(whole.derived(partial(replace, format="out of its envelope")))
     if not split and options.format == "log":
         split = partial(_split_lines, try_formats(connection, filled, _formats(options)[0]))
     if split:
@@ -63,11 +65,13 @@ def open_log_or_table(
 def unknown_log(name: str, line: str, options: TableOptions) -> InputError:
     """Say that most of a file's lines, such as `line`, are in no format that could be read."""
     problem = "do not fit --log-format" if options.log_format else "are in no known log format"
-    return InputError(
-        f"{name}: most lines {problem}. The first is {line[:400]!r}. Give the server's format "
-        "string with --log-format, --format log to skip and count such lines, or --format lines "
-        "if each line is one id"
+    remedy = (
+        "Correct the format string, or give --format log to skip and count such lines"
+        if options.log_format
+        else "Give the server's format string with --log-format, --format log to skip and count "
+        "such lines, or --format lines if each line is one id"
     )
+    return InputError(f"{name}: most lines {problem}. The first is {line[:400]!r}. {remedy}")
 
 
 def _recognise(
@@ -75,10 +79,9 @@ def _recognise(
 ) -> Splitter | None:
     if options.log_format is None:
         if options.format == "jsonl" or is_json_lines(lines):
-            columns = json_columns(lines)
-            if not is_request_log(name, columns, options):
+            if not is_request_log(name, json_columns(lines), options):
                 return None
-            return lambda whole: [whole.derived(partial(json_table, columns))]
+            return partial(json_tables, connection, options, lines)
         if is_w3c_log(lines):
             return partial(w3c_tables, connection)
         if not any(map(_STATUS.search, lines)):

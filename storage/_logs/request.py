@@ -1,5 +1,6 @@
 """What the fields of a request say, in SQL: its object, and whether a cache could serve it."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -75,8 +76,10 @@ class Request:
 
     @property
     def _has_request_line(self) -> bool:
-        target = self.fields.get("target")
-        return bool(target and squashed(target.name).endswith(("request", "requestline")))
+        if (target := self.fields.get("target")) is None:
+            return False
+        is_named_so = squashed(target.name).endswith(("request", "requestline"))
+        return is_named_so or any(re.match(r"[A-Z]+ \S.* HTTP/", cell) for cell in target.sample)
 
     @property
     def _target(self) -> str:

@@ -16,6 +16,8 @@ _DAYS = (
     *("%a, %d %b %Y ", "%b %d, %Y ", "%b %d, %Y @ "),
 )
 _OTHERS = [f"{day}%H:%M:%S.{end}" for day in _DAYS for end in ("%f", "", "%f %z", " %z")]
+# Each names several zones. DuckDB would take British Summer Time for Bangladesh's.
+_AMBIGUOUS = (" ART", " AST", " BST", " CST", " IST", " SST")
 # Up to the seconds, their fraction and the offset. Go adds the zone's name, as in `+0100 CET`.
 _PARTS = r"^\[?(.*:\d\d:\d\d)(?:[.,](\d{1,6})\d*)?(?: ?GMT| ?UTC|( [+-]\d{4})(?: [A-Z]+)?)?\]?$"
 
@@ -68,9 +70,10 @@ def time_sql(text: str) -> str:
     # Nanoseconds have more digits than a double.
     units += f" WHEN {number} >= {_EARLIEST * 10**9} THEN try_cast({digits} AS BIGINT) // 1000"
     tidied = f"regexp_replace({text}, {literal(_PARTS)}, '\\1.\\2\\3')"
+    iso = f"if(right({text}, 4) IN {literals(_AMBIGUOUS)}, NULL, {if_like('____-%:%', '____/%:%')})"
     time = (
         f"coalesce(epoch_us(try_strptime({if_like('__/% %')}, {literal(_COMMON)})), "
-        f"epoch_us(try_cast({if_like('____-%:%', '____/%:%')} AS TIMESTAMPTZ)), "
+        f"epoch_us(try_cast({iso} AS TIMESTAMPTZ)), "
         f"CASE {units} END, epoch_us(try_strptime({tidied}, {literals(_OTHERS)})))"
     )
     # A clock that was never set says 1970, or the year 1. The lambda keeps it to one evaluation.

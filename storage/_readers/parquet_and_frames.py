@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -42,6 +44,7 @@ def open_parquet(connection: Connection, file: GivenFile) -> list[Table]:
             whole = connection.sql(f"FROM {scan}")
             places = (f"#{n}" for n in range(1, len(whole.columns) + 1))
             inner = dict(_inner_fields(zip(whole.columns, places, whole.types, strict=True)))
+            inner |= {key: sql for key, sql in _partitions(path) if key not in whole.columns}
             scan = f"(SELECT {', '.join(['*', *inner.values()])} FROM {scan})"
             tables = typed_table(connection, file.name, format, scan, [*whole.columns, *inner])
             return [_set_apart(table, len(inner)) for table in tables]
@@ -71,6 +74,14 @@ def _inner_fields(columns: Iterable[tuple[str, str, Any]]) -> Iterator[tuple[str
         for key, inner in type.children if type.id == "struct" else ():
             field = f"{name}.{key}", f"struct_extract({sql}, {literal(key)})"
             yield from _inner_fields([(*field, inner)]) if inner.id == "struct" else [field]
+
+
+def _partitions(path: Path) -> Iterator[tuple[str, str]]:
+    """Do the same for the columns that Hive keeps in folders' names, such as `host=example.com`."""
+    for folder in path.parent.parts:
+        key, is_pair, value = unquote(folder, errors="backslashreplace").partition("=")
+        if is_pair and key.isidentifier() and value.isprintable():
+            yield key, literal(value)
 
 
 def _inner_columns(frame: pd.DataFrame) -> Iterator[tuple[Any, pd.Series]]:

@@ -5,6 +5,7 @@ from typing import NoReturn
 
 from .._catalog import folded
 from .._files import InputError
+from .._logs import without_query
 from .._readers import SIZE_UNITS, USUAL_NAMES, Column, Table
 
 
@@ -64,11 +65,12 @@ class FreeColumns:
         return found[0]
 
 
-def joined(columns: Sequence[Column]) -> Column | None:
+def joined(columns: Sequence[Column], ignore_query: bool) -> Column | None:
     """Make one id of several columns, with a space between them and any other space escaped."""
     if len(columns) < 2:
         return next(iter(columns), None)
     cells = [f"trim(coalesce({column.text}, ''))" for column in columns]
+    cells = [without_query(cell) for cell in cells] if ignore_query else cells
     escaped = (rf"replace(replace({cell}, '\', '\\'), ' ', '\ ')" for cell in cells)
     return Column(
         position=columns[0].position,

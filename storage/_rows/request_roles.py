@@ -1,5 +1,6 @@
 """Decide which column of a request log holds what: by flags and names, and never by values."""
 
+import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -18,6 +19,7 @@ from .._readers import Column, Table, TableOptions
 from .free_columns import FreeColumns, joined
 from .roles import Roles, table_roles
 
+_LOG_LINE = re.compile(r'"[A-Z]+ \S+ HTTP/[\d.]+" \d{3} ')
 _ID: tuple[Field, ...] = ("host", "target", "query")
 
 
@@ -33,12 +35,27 @@ def _roles(table: Table, options: TableOptions, links: Collection[str] | None) -
     is_log = table.is_log and options.demand_column is None
     columns = table.flattened or table.columns
     if not (is_log or is_request_log(table.name, columns, options)):
+        _require_no_log_lines(table, options)
         roles = table_roles(table, options, links)
         # It is a log after all if the numbers that might have been counts are none.
         as_requests = None if roles.demand else replace(options, requests=True)
         if not (as_requests and is_request_log(table.name, columns, as_requests)):
             return roles
     return (_all_requests if options.all_requests else _request_roles)(table, options, links)
+
+
+def _require_no_log_lines(table: Table, options: TableOptions) -> None:
+    """Refuse a log whose whole lines are the cells of a table, as in an export from a log store."""
+    if options.object_columns or options.all_requests or options.format == "lines":
+        return
+    is_meant = options.log_format is not None and len(table.columns) == 1
+    for column in table.columns:
+        lines = sum(bool(_LOG_LINE.search(cell)) for cell in column.sample)
+        if is_meant or 2 * lines > len(column.sample):
+            raise InputError(
+                f"{table.name}: {column} holds the lines of a request log: save them alone, as "
+                "text. Or give --object-column, if a column holds the ids"
+            )
 
 
 def _all_requests(table: Table, options: TableOptions, links: Collection[str] | None) -> Roles:
@@ -72,7 +89,7 @@ def _request_roles(table: Table, options: TableOptions, links: Collection[str] |
         parts = {field: column for field, column in parts.items() if column in ids}
     elif options.all_requests:
         parts.pop("host", None)
-    object = joined(ids)
+    object = joined(ids, options.ignore_query)
     if object is None or ("target" in parts and len(parts) == len(ids)):
         # A log's line may have a host even though none of the first lines had.
         seen = [column.name for column in parts.values() if not column.is_blank]

@@ -46,7 +46,8 @@ class Roles:
 def table_roles(table: Table, options: TableOptions, links: Collection[str] | None) -> Roles:
     """Find the columns by the user's flags, then by their names, then by their values."""
     free = FreeColumns(table)
-    object = joined(ids := free.take_all_given(options.object_columns, "--object-column"))
+    ids = free.take_all_given(options.object_columns, "--object-column")
+    object = joined(ids, options.ignore_query)
     demand = free.take_given(options.demand_column, "--demand-column")
     size = free.take_given(options.size_column, "--size-column")
     free.take_all_given(options.ignore_columns, "--ignore-column")

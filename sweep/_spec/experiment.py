@@ -118,20 +118,21 @@ class Experiment:
             reasons["trace_length"] = "the catalog gives the requests"
             if self.catalog.link_names:
                 reasons["seeds"] = "the catalog gives each object's links"
-        if not self.catalog or stored_catalog(self.spec):
+        if not self.catalog:
             reasons["table"] = "no table is read"
+        elif stored_catalog(self.spec):
+            reasons["table"] = "the catalog is stored already: give such options to ingest"
         if not self.spec.policy:
             reasons["warm_up"] = reasons["trace_length"] = "no policy is replayed"
         return reasons
 
     def notes(self) -> Iterator[str]:
         """Name what was given and is not used, or is likely to be misunderstood."""
-        given = self.spec.model_fields_set - (
-            set() if chosen_options(self.spec.table) else {"table"}
-        )
+        given = {field: field for field in self.spec.model_fields_set}
+        given["table"] = ", ".join(chosen_options(self.spec.table))
         for field, reason in self.inapplicable.items():
-            if field in given:
-                yield f"Ignored: {field}, as {reason}"
+            if given.get(field):
+                yield f"Ignored: {given[field]}, as {reason}"
         chosen = any(link.probability != DEFAULT_PROBABILITY for link in self.spec.links)
         if chosen and "seeds" in self.inapplicable:
             yield f"Ignored: the links' probabilities, as {self.inapplicable['seeds']}"

@@ -128,7 +128,7 @@ def test_times(text, utc, tmp_path):
 )
 def test_a_log_that_is_not_understood_is_refused_with_its_first_line(content, options, message):
     said = refusal(lines(content), **options)
-    assert f"{message}. The first is {content[0]!r}. Give" in said
+    assert f"{message}. The first is {content[0]!r}. " in said
     assert "--log-format" in said
 
 
