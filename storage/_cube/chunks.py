@@ -17,30 +17,27 @@ def write_box(
 ) -> None:
     """Store `values` at the ascending positions `at`, by dimension. `folder` is the array's.
 
-    A whole chunk is not left to zarr, which hands it from thread to thread. Beside busy workers,
-    each of those waits for the GIL, and that would take a sixth of a wide sweep's time.
+    Not through zarr, which hands each chunk from thread to thread. Beside busy workers, each of
+    those waits for the GIL, and that would take a sixth of a wide sweep's time.
     """
-    for spans in product(*map(_by_chunk, at, array.chunks)):
-        part = values[spans]
-        positions = [along[span] for along, span in zip(at, spans, strict=True)]
+    codec: Any = array.compressors[0]
+    for pieces in product(*map(_by_chunk, at, array.chunks)):
+        key = ".".join(str(index) for index, _, _ in pieces) or "0"
+        chunk = part = values[tuple(span for _, span, _ in pieces)]
         if part.shape != array.chunks:
-            array.oindex[selection(positions)] = part
-            continue
-        key = ".".join(str(along[0] // len(along)) for along in positions) or "0"
-        codec: Any = array.compressors[0]
+            chunk = np.full(array.chunks, array.fill_value, array.dtype)
+            if (folder / key).exists():
+                stored = codec.decode((folder / key).read_bytes())
+                chunk[...] = np.frombuffer(stored, array.dtype).reshape(array.chunks)
+            chunk[np.ix_(*(within for _, _, within in pieces))] = part
         partial = folder / f"{key}{PARTIAL}"
-        partial.write_bytes(codec.encode(np.ascontiguousarray(part, array.dtype)))
+        partial.write_bytes(codec.encode(np.ascontiguousarray(chunk, array.dtype)))
         partial.replace(folder / key)
 
 
-def selection(at: Sequence[np.ndarray]) -> tuple[Any, ...]:
-    """Turn positions into slices where that can be done: zarr takes those much faster."""
-    return tuple(
-        slice(int(along[0]), int(along[-1]) + 1) if np.ptp(along) < len(along) else along
-        for along in at
-    )
-
-
-def _by_chunk(positions: np.ndarray, length: int) -> Iterator[slice]:
-    firsts = np.flatnonzero(np.diff(positions // length, prepend=-1)).tolist()
-    return (slice(*span) for span in pairwise([*firsts, len(positions)]))
+def _by_chunk(positions: np.ndarray, length: int) -> Iterator[tuple[int, slice, np.ndarray]]:
+    """Yield each chunk's index, its span of the `positions`, and where those lie within it."""
+    indices, within = np.divmod(positions, length)
+    firsts = np.flatnonzero(np.diff(indices, prepend=-1)).tolist()
+    for first, stop in pairwise([*firsts, len(positions)]):
+        yield int(indices[first]), slice(first, stop), within[first:stop]

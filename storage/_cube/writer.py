@@ -12,7 +12,7 @@ import zarr
 
 from .._files import StorageError, create_array, reading, stamp, writing
 from .checkpoints import CHECKPOINTS
-from .chunks import PARTIAL, selection, write_box
+from .chunks import PARTIAL, write_box
 from .layout import Layout
 from .reader import identity, read_cube
 from .upgrade import upgraded
@@ -142,16 +142,18 @@ class CubeWriter:
             block = values[name].squeeze(self._absent(name))
             try:
                 write_box(self._array(name), self.path / name, self._positions(name, at), block)
-            except (RuntimeError, ValueError):  # To change a part of a chunk, zarr reads it.
+            except (RuntimeError, ValueError):  # To change a part of a chunk, it is read.
                 with reading(self.path, name):
                     raise
 
     def _load(self, mark: Mark, at: Selection) -> dict[str, np.ndarray]:
+        """Read the cells of one chunk."""
         values: dict[str, np.ndarray] = {}
         marked = self.layout.variables[mark].dimensions
         for name in (mark, *self.layout.marked_by(mark)):
+            selection = tuple(map(_as_slice, self._positions(name, at)))
             with reading(self.path, name):
-                block = np.asarray(self._array(name).oindex[selection(self._positions(name, at))])
+                block = np.asarray(self._array(name)[selection])
             values[name] = block = np.expand_dims(block, self._absent(name))
             if name == mark:
                 continue
@@ -165,8 +167,7 @@ class CubeWriter:
 
     def _array(self, name: str) -> zarr.Array:
         if name not in self._arrays:
-            array = zarr.open_array(self.path / name, mode="r+", zarr_format=2)
-            self._arrays[name] = array.with_config({"write_empty_chunks": True})
+            self._arrays[name] = zarr.open_array(self.path / name, mode="r", zarr_format=2)
         return self._arrays[name]
 
     def _absent(self, name: str) -> tuple[int, ...]:
@@ -176,6 +177,10 @@ class CubeWriter:
     def _positions(self, name: str, at: Selection) -> list[np.ndarray]:
         dimensions = self.layout.present(self.layout.variables[name].dimensions)
         return [at[d] if d in at else np.arange(self.layout.length(d)) for d in dimensions]
+
+
+def _as_slice(positions: np.ndarray) -> slice:
+    return slice(int(positions[0]), int(positions[-1]) + 1)
 
 
 def _duplicate(source: Path, target: Path) -> None:

@@ -19,16 +19,20 @@ def dimensions(draw):
     return length, draw(st.integers(1, length)), np.array(sorted(positions))
 
 
-@given(st.lists(dimensions(), max_size=3), st.sampled_from([bool, np.int64, np.float64]))
-def test_the_files_are_those_of_zarr(axes, dtype):
+@given(
+    st.lists(dimensions(), max_size=3), st.sampled_from([bool, np.int64, np.float64]), st.booleans()
+)
+def test_the_files_are_those_of_zarr(axes, dtype, is_written):
     shape, chunks, at = (tuple(axis[part] for axis in axes) for part in range(3))
     values = np.random.default_rng(0).integers(0, 5, [len(along) for along in at][::-1]).T
     with tempfile.TemporaryDirectory() as folder:
         group = zarr.create_group(folder, zarr_format=2)
         own, theirs = (
-            create_array(group, name, (), shape=shape, chunks=chunks, dtype=dtype)
+            create_array(group, name, (), shape=shape, chunks=chunks, dtype=dtype, fill_value=1)
             for name in ("own", "theirs")
         )
+        if is_written:
+            own[...] = theirs[...] = 7
         write_box(own, Path(folder, "own"), at, values)
         theirs.oindex[at] = values
         files = [

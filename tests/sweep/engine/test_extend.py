@@ -145,15 +145,15 @@ def test_a_cube_that_is_moved_during_its_run_goes_on_where_it_is(
 
 @pytest.mark.parametrize("variable", ["cost", "done"])
 def test_a_full_disk_during_an_extension_is_no_damage(cli, run, monkeypatch, variable):
-    expected, write = run(), zarr.storage.LocalStore.set
+    expected, write = run(), Path.write_bytes
 
-    async def failing(store, key, value):
-        if store.root.name == variable or key.startswith(f"{variable}/0"):
+    def failing(file, data):
+        if file.parent.name == variable:
             raise OSError(errno.ENOSPC, "No space left on device")
-        await write(store, key, value)
+        write(file, data)
 
     with monkeypatch.context() as patch:
-        patch.setattr(zarr.storage.LocalStore, "set", failing)
+        patch.setattr(Path, "write_bytes", failing)
         message = cli("extend", "cube.zarr", "--seeds=5", status=1).stderr
     assert f"cannot write {Path('cube.zarr').resolve()}: No space left" in message
     assert "damage" not in message
