@@ -59,7 +59,8 @@ class Courier:
             workers = self._unsent[0].workers
             parcels = [parcel for parcel in self._unsent if parcel.workers == workers]
             self._unsent = [parcel for parcel in self._unsent if parcel.workers != workers]
-            tasks, keys = [parcel.task for parcel in parcels], [parcel.key for parcel in parcels]
+            # Dask hashes the arguments: bytes by their `repr`, which is several times slower.
+            tasks, keys = [bytearray(p.task) for p in parcels], [p.key for p in parcels]
             futures = self._client.map(
                 pickle.loads, tasks, key=keys, workers=workers and list(workers)
             )
