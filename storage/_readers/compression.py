@@ -19,7 +19,8 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-BLOCK = 2**20
+#: Small enough for a block and the arrays made from it to stay in the processor's cache.
+BLOCK = 2**18
 
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
