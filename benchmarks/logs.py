@@ -1,8 +1,7 @@
 """Time `cachesweep ingest` on a combined log, against a bare DuckDB query, and with a link map.
 
-Each is a whole process under the same memory limit. The lines end with the origin's address, which
-only the run with the map reads. The full run needs about 25 GB of free disk. Exits 1 if a target
-is missed.
+Each is a whole process. The lines end with the origin's address, which only the run with the map
+reads. The full run needs about 25 GB of free disk. Exits 1 if a target is missed.
 """
 
 import sys
@@ -14,6 +13,8 @@ from measure import CACHESWEEP, Targets, run
 
 LINES = 10**8
 PREFIXES = 10**6
+# With as little as cachesweep gets, the bare query runs out of memory.
+BARE_MEMORY_LIMIT = "2GiB"
 
 MOST_PEAK_GIB = 2.0
 MOST_TIMES_BARE = 2.0
@@ -52,7 +53,7 @@ LOG_FORMAT = (
 # WHERE on its fields would run it again.
 PATTERN = r'^[^ ]+ [^ ]+ [^ ]+ \[[^\]]+\] "([^ ]+) ([^ ]+) [^"]*" (\d+) (\d+)'
 PARSE_AND_GROUP = f"""
-SET memory_limit = '{MEMORY_LIMIT}';
+SET memory_limit = '{BARE_MEMORY_LIMIT}';
 SET temp_directory = 'spill';
 SET preserve_insertion_order = false;
 COPY (
@@ -63,10 +64,10 @@ COPY (
         FROM read_csv('access.log', columns = {{line: 'VARCHAR'}}, delim = '\t', quote = '',
             header = false, auto_detect = false)
     )
-    GROUP BY ALL ORDER BY bytes / size DESC, url
-) TO 'ranked.parquet'
+    GROUP BY ALL
+) TO 'grouped.parquet'
 """
-RANKED_TOTALS = "SELECT count(*), sum(bytes::BIGINT) FROM 'ranked.parquet' WHERE url IS NOT NULL"
+TOTALS = "SELECT count(*), sum(bytes::BIGINT) FROM 'grouped.parquet' WHERE url IS NOT NULL"
 
 
 def main() -> int:
@@ -80,7 +81,7 @@ def main() -> int:
         run_sql(GENERATE_LOG.format(lines=lines, ranks=ranks, prefixes=prefixes), folder)
         run_sql(GENERATE_MAP.format(prefixes=prefixes), folder)
         bare = run_sql(PARSE_AND_GROUP, folder)
-        objects, bytes = map(int, run_sql(RANKED_TOTALS, folder).output.split())
+        objects, bytes = map(int, run_sql(TOTALS, folder).output.split())
         ours = run(ingest, folder)
         mapped = run([*ingest, "--log-format", LOG_FORMAT, "--link-map=links.csv"], folder)
 
