@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from .._files import InputError, one_row, parquet_sql, write_parquet
 from .addresses import origin_sql
 from .job import Job
 from .parts import Parts
+from .sums import sums_sql
 
 _LISTED = 5
 _TRAFFIC = "demand * coalesce(size, 1)"
@@ -84,15 +86,16 @@ class LinkMap:
         self.job.connection.execute(_ORIGINS.format(origin=origin, rows=parts.rows()))
         return "origins"
 
-    def assign(self, sums: Sequence[str], origins: str | None) -> tuple[str, list[str], RuleUse]:
+    def assign(self, sums: Sequence[Path], origins: str | None) -> tuple[str, list[str], RuleUse]:
         """Return the objects with their links, the links in use, and what the rules matched."""
         connection = self.job.connection
         other = connection.execute("SELECT rule, links FROM rules WHERE text = '*'").fetchone()
         rule, links = other or ("NULL", "NULL")
-        relations = map(self._with_names, sums, range(len(sums)))
+        has_names = self._has_rules("host IS NOT NULL")
+        objects = parquet_sql(map(self._with_names, sums)) if has_names else sums_sql(sums)
         relation = (
             f"(SELECT * REPLACE (coalesce(rule, {rule}) AS rule, "
-            f"coalesce(links, {links})::UBIGINT AS links) FROM ({' UNION ALL '.join(relations)}))"
+            f"coalesce(links, {links})::UBIGINT AS links) FROM {objects})"
         )
         mask, unmatched = one_row(
             connection, f"SELECT bit_or(links), count(*) - count(rule) FROM {relation}"
@@ -114,11 +117,9 @@ class LinkMap:
     def _has_rules(self, condition: str) -> bool:
         return one_row(self.job.connection, f"SELECT count_if({condition}) > 0 FROM rules")[0]
 
-    def _with_names(self, sums: str, part: int) -> str:
+    def _with_names(self, part: Path) -> Path:
         """Let the rules with names overrule those with addresses."""
-        if not self._has_rules("host IS NOT NULL"):
-            return f"FROM {sums}"
-        path = self.job.scratch / f"linked-{part}"
+        sums, path = sums_sql([part]), part.with_suffix(".linked")
         write_parquet(
             self.job.connection,
             "SELECT sums.* REPLACE (coalesce(named.rule, rule) AS rule, "
@@ -126,7 +127,7 @@ class LinkMap:
             f"({_BY_NAME.format(host_and_path=_HOST_AND_PATH, sums=sums)}) USING (object)",
             path,
         )
-        return f"FROM {parquet_sql([path])}"
+        return path
 
     def _unmatched(self, relation: str, count: int) -> str:
         busiest = self.job.connection.execute(

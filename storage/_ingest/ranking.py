@@ -12,7 +12,7 @@ from .._rows import Links, Roles, Rows, checked_rows, find_links, read_rows
 from .job import Job
 from .link_map import LinkMap, RuleUse
 from .parts import Parts, deal_rows
-from .sums import sum_by_object
+from .sums import sum_by_object, sums_sql
 from .tally import Tally, file_names, tally_rows
 
 #: By demand, descending, and then by the bytes of the id.
@@ -46,7 +46,7 @@ def group_objects(
     sums = sum_by_object(job, parts, origins)
     if not job.keeps_trace:
         shutil.rmtree(parts.folders[0].parent)
-    relation, link_names, rule_use = f"({' UNION ALL '.join(sums)})", links.names, None
+    relation, link_names, rule_use = sums_sql(sums), links.names, None
     if link_map:
         relation, link_names, rule_use = link_map.assign(sums, origins)
 

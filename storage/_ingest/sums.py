@@ -1,5 +1,6 @@
 """Add up rows by object, in bounded memory and to the same bits in any order of the rows."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from .._files import Connection, one_row, parquet_sql, write_parquet
@@ -7,11 +8,10 @@ from .job import Job
 from .parts import Parts
 
 
-def sum_by_object(job: Job, parts: Parts, origins: str | None) -> list[str]:
-    """Group the counted rows. `origins` is a table that gives the origin addresses' links.
+def sum_by_object(job: Job, parts: Parts, origins: str | None) -> list[Path]:
+    """Group the counted rows into a file for each part.
 
-    Returns SQL for each part's `object, demand, size, has_several_sizes, has_only_ranges, links,
-    rule`.
+    `origins` is a table that gives the origin addresses' links.
     """
     given = parts.given | ({"links", "rule"} if origins else set())
     sums = []
@@ -24,12 +24,19 @@ def sum_by_object(job: Job, parts: Parts, origins: str | None) -> list[str]:
                 f"SELECT object, origin_address FROM {parts.rows(folder)} WHERE reason > 0)"
             )
             rows = f"(FROM {rows} LEFT JOIN {origins} USING (origin_address))"
-        path = _sum_part(job.connection, rows, given, job.scratch / f"sums-{folder.name[5:]}")
-        sums.append(
-            "(SELECT * EXCLUDE (sent, scale) REPLACE (demand + coalesce(sent / size, 0) AS demand) "
-            f"FROM {parquet_sql([path])})"
-        )
+        sums.append(_sum_part(job.connection, rows, given, job.scratch / f"sums-{folder.name[5:]}"))
     return sums
+
+
+def sums_sql(files: Sequence[Path]) -> str:
+    """Return SQL for `object, demand, size, has_several_sizes, has_only_ranges, links, rule`.
+
+    It is one scan: to sort a union of several, DuckDB keeps too much of each in memory.
+    """
+    return (
+        "(SELECT * EXCLUDE (sent, scale) REPLACE (demand + coalesce(sent / size, 0) AS demand) "
+        f"FROM {parquet_sql(files)})"
+    )
 
 
 def _sum_part(connection: Connection, rows: str, given: frozenset[str], path: Path) -> Path:

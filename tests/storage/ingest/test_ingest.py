@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 
+import duckdb
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -78,6 +79,13 @@ def test_more_rows_and_files_than_the_memory_limit_takes_at_once(tmp_path):
     result = ingest_source(tmp_path / "*.gz", memory_limit="100MB")
     assert result.report.objects > SHARD
     assert list(result.demand.items()) == ranked(id for requests in ids for id in requests)
+
+
+def test_objects_whose_parts_fit_into_memory_and_their_sort_does_not(tmp_path):
+    rows = "SELECT printf('/video/%012x', i) AS object, 1 + i % 9 AS demand, i AS size"
+    duckdb.connect().sql(f"{rows} FROM range(3000000) AS t(i)").write_parquet(f"{tmp_path}/rows")
+    report = storage.ingest(tmp_path / "rows", tmp_path / "catalog", memory_limit="100MB")
+    assert (report.objects, report.total_demand) == (3_000_000, 14_999_991)
 
 
 def test_sums_are_rounded_once_whatever_the_order_of_rows_and_the_parts(tmp_path):
