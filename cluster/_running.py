@@ -1,5 +1,6 @@
 """A cluster that somebody else started, reached by its address or its scheduler file."""
 
+import asyncio
 import contextlib
 import json
 from collections.abc import Callable, Iterator
@@ -103,9 +104,11 @@ def _reach(loop: Any, address: str, connection_args: dict[str, Any]) -> None:
             "is it the dashboard's port, or does it expect TLS?"
         ) from None
     except Exception as error:  # a stranger's bytes can upset the protocol in any way
-        raise ClusterError(
-            f"cannot connect to a scheduler at {address}: {one_line(_root_cause(error))}"
-        ) from error
+        cause = _root_cause(error)
+        # Dask tries until the time is up, and keeps the last error, which may be just that.
+        is_late = isinstance(cause, asyncio.CancelledError | TimeoutError)
+        why = f"no answer in {REACH_SECONDS:g} s" if is_late else one_line(cause)
+        raise ClusterError(f"cannot connect to a scheduler at {address}: {why}") from error
 
 
 def _root_cause(error: BaseException) -> BaseException:

@@ -203,7 +203,8 @@ def test_patience_is_not_used_up_while_the_driver_is_suspended(notices, monkeypa
 
 
 @pytest.mark.parametrize(
-    ("listens", "message"), [(False, "Connection refused"), (True, "does not answer as a Dask")]
+    ("listens", "message"),
+    [(False, "(Connection refused|no answer in)"), (True, "does not answer as a Dask")],
 )
 def test_a_port_without_a_scheduler_is_named(notices, impatient, listens, message):
     with socket.socket() as port:
