@@ -25,10 +25,11 @@ def write_box(
         key = ".".join(str(index) for index, _, _ in pieces) or "0"
         chunk = part = values[tuple(span for _, span, _ in pieces)]
         if part.shape != array.chunks:
-            chunk = np.full(array.chunks, array.fill_value, array.dtype)
             if (folder / key).exists():
                 stored = codec.decode((folder / key).read_bytes())
-                chunk[...] = np.frombuffer(stored, array.dtype).reshape(array.chunks)
+                chunk = np.frombuffer(stored, array.dtype).reshape(array.chunks).copy()
+            else:
+                chunk = np.full(array.chunks, array.fill_value, array.dtype)
             chunk[np.ix_(*(within for _, _, within in pieces))] = part
         partial = folder / f"{key}{PARTIAL}"
         partial.write_bytes(codec.encode(np.ascontiguousarray(chunk, array.dtype)))

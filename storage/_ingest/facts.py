@@ -49,7 +49,7 @@ def facts_of(
     ]
     if job.keeps_trace:
         clock = "with their times" if grouping.tally.has_clock else "without clock times"
-        facts.append(("trace", f"{rows:,} request{'s' * (rows != 1)}, {clock}"))
+        facts.append(("trace", f"{_requests(rows)}, {clock}"))
     facts += [("note", note) for note in _notes(job, grouping)]
     return facts
 
@@ -110,7 +110,7 @@ def _first_lines(job: Job, grouping: Grouping, reason: str) -> str:
 
 def _describe_requests(log: Mapping[str, Any], grouping: Grouping) -> Iterator[Fact]:
     def traffic(of: Mapping[str, Any]) -> str:
-        requests = f"{of['requests']:,} request{'s' * (of['requests'] != 1)}"
+        requests = _requests(of["requests"])
         return requests if of["bytes"] is None else f"{requests}, {of['bytes']:,} bytes"
 
     if log["first"]:
@@ -158,6 +158,10 @@ def _notes(job: Job, grouping: Grouping) -> Iterator[str]:
     may_hold_counts = not any(s.roles.demand or s.table.is_log for s in sources)
     if may_hold_counts and grouping.tally.rows("counted") == grouping.objects > 1:
         yield "no object repeats; if a column holds counts, give --demand-column"
+
+
+def _requests(count: int) -> str:
+    return f"{count:,} request{'s' * (count != 1)}"
 
 
 def _list_some(names: Sequence[str], most: int, things: str) -> str:
