@@ -87,7 +87,7 @@ def drive(folder: Path, workers: int) -> ClusterRun:
         started = time.perf_counter()
         runner = TimedRunner(Progress(quiet=True), pool, fewest_bytes=0)
         out = folder / "catalog.zarr"
-        storage.ingest(folder / "logs" / "*", out, trace=True, overwrite=True, runner=runner)
+        storage.ingest(folder / "logs" / "*", out, trace=True, overwrite=True, _runner=runner)
         stages.append((time.perf_counter(), "the end", 0))
     serial = sum(b[0] - a[0] for a, b in itertools.pairwise(stages) if a[2] == 1)
     peaks = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))

@@ -55,8 +55,10 @@ def synthetic(targets: Targets, folder: Path) -> None:
 
 
 def ranked_objects() -> Iterator[dict[str, np.ndarray]]:
-    for first in range(1, STORED_OBJECTS + 1, 10**6):
-        ranks = range(first, first + 10**6)
+    from cachesweep.storage._catalog import SHARD
+
+    for first in range(1, STORED_OBJECTS + 1, SHARD):
+        ranks = range(first, min(first + SHARD, STORED_OBJECTS + 1))
         ids = np.array(list(map(str, ranks)), object)
         yield {"object": ids, "demand": np.arange(ranks.start, ranks.stop, dtype=float) ** -0.8}
 

@@ -3,6 +3,7 @@
 An argument below 1 scales the numbers of requests down, for a trial.
 """
 
+import math
 import os
 import shutil
 import statistics
@@ -41,8 +42,8 @@ def store(catalog: Path, requests: int) -> None:
 
     storage.ingest(np.arange(1.0, OBJECTS + 1) ** -ALPHA, catalog)
     drawn = Drawn(solver.Zipf(OBJECTS, (ALPHA,), (1.0,)), 0, requests)
-    chunks = range(-(-requests // drawn.chunk_size))
-    write_trace(catalog, ({"rank": drawn.chunk("rank", index)} for index in chunks), requests)
+    chunks = range(math.ceil(requests / drawn.chunk_size))
+    write_trace(catalog, (drawn.chunk("rank", index) for index in chunks), requests)
 
 
 def export(catalog: Path, file: Path) -> None:

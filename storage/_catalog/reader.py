@@ -51,6 +51,8 @@ class Catalog:
         What is known of the requests that it was made from, as JSON. None for a table of counts.
     link_map
         How much of the traffic a link map matched, as JSON. None without one.
+    stated_total_size
+        The bytes of all objects. None without sizes, and in the catalogs of releases 0.1 and 0.2.
     """
 
     path: Location
@@ -62,6 +64,7 @@ class Catalog:
     content_hash: str
     log: str | None = None
     link_map: str | None = None
+    stated_total_size: int | None = None
 
     def read(self, name: ArrayName, start: int, stop: int) -> np.ndarray:
         """Return one array's values for a range of ranks.
@@ -95,6 +98,8 @@ class Catalog:
     @cached_property
     def total_size(self) -> int:
         """The bytes of all objects."""
+        if self.stated_total_size is not None:
+            return self.stated_total_size
         starts = range(0, self.objects, SHARD)
         return sum(int(self.read("size", start, start + SHARD).sum()) for start in starts)
 
@@ -143,4 +148,5 @@ def open_catalog(path: Location) -> Catalog:
             content_hash=attributes["content_hash"],
             log=attributes.get("log"),
             link_map=attributes.get("link_map"),
+            stated_total_size=attributes.get("total_size"),
         )

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -15,7 +15,6 @@ import zarr
 from .._files import Location, compressor, create_array, read_files, reading
 
 TraceField = Literal["rank", "weight", "time", "is_range"]
-TraceBatch = dict[TraceField, np.ndarray]
 
 #: The number of requests in a chunk.
 TRACE_CHUNK = 2**20
@@ -83,7 +82,7 @@ def open_trace(catalog: Location) -> Trace | None:
         )
 
 
-def write_trace_chunk(catalog: Path, index: int, chunk: TraceBatch) -> None:
+def write_trace_chunk(catalog: Path, index: int, chunk: Mapping[TraceField, np.ndarray]) -> None:
     """Write the requests from `index * TRACE_CHUNK` on. Only the last chunk may be short."""
     for field, given in chunk.items():
         values = np.zeros(TRACE_CHUNK, _DTYPE[field])

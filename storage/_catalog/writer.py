@@ -18,8 +18,8 @@ import zarr
 from .._files import Location, compressor, create_array, read_files, stamp
 from .reader import CHUNK, DTYPE, SHARD, ArrayName
 
-#: The values of some consecutive ranks, by array.
-Batch = dict[ArrayName, np.ndarray]
+#: The values of one shard's ranks, by array.
+ShardValues = dict[ArrayName, np.ndarray]
 
 _LONG_NAMES: dict[ArrayName, str] = {
     "object": "object id",
@@ -36,11 +36,12 @@ class ShardTotals(NamedTuple):
     #: The number of objects with a demand above zero.
     requested: int
     demand: float
-    #: In bytes, or None without sizes.
+    #: Both are in bytes, or None without sizes.
     largest_size: int | None
+    total_size: int | None
 
 
-def write_shard(folder: Path, index: int, shard: Batch) -> ShardTotals:
+def write_shard(folder: Path, index: int, shard: ShardValues) -> ShardTotals:
     """Write the chunks of the ranks from `index * SHARD` on. Only the last shard may be short."""
     for name, values in shard.items():
         (folder / name).mkdir(exist_ok=True)
@@ -55,8 +56,10 @@ def write_shard(folder: Path, index: int, shard: Batch) -> ShardTotals:
     demand = shard["demand"]
     with np.errstate(over="ignore"):
         total = float(demand.sum())
-    largest_size = int(shard["size"].max()) if "size" in shard else None
-    return ShardTotals(len(demand), int(np.count_nonzero(demand)), total, largest_size)
+    largest_size = total_size = None
+    if "size" in shard:
+        largest_size, total_size = int(shard["size"].max()), int(shard["size"].sum())
+    return ShardTotals(len(demand), int(np.count_nonzero(demand)), total, largest_size, total_size)
 
 
 def array_digests(
@@ -89,6 +92,7 @@ def write_metadata(
         "total_demand": math.fsum(shard.demand for shard in shards),
         "link_names": list(link_names),
         "largest_size": max(sizes, default=None),
+        "total_size": sum(shard.total_size or 0 for shard in shards) if sizes else None,
         "content_hash": hashlib.sha256(content.encode()).hexdigest(),
     }
     group = zarr.create_group(folder, zarr_format=2, attributes=attributes | facts)

@@ -6,7 +6,7 @@ every name, value and path of a user's goes through one of the quoting functions
 
 import glob
 import re
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,6 @@ Connection = duckdb.DuckDBPyConnection
 #: What one thread needs to group and sort without running out; fewer threads get by with less.
 THREAD_MEMORY = 2**28
 LEAST_MEMORY = 10**8
-_VECTORS_PER_FRAME = 32
 _PARQUET_OPTIONS = (
     "FORMAT parquet, COMPRESSION lz4, DICTIONARY_SIZE_LIMIT 0, ROW_GROUP_SIZE_BYTES '4MiB'"
 )
@@ -89,13 +88,6 @@ def one_row(connection: Connection, query: str) -> tuple[Any, ...]:
     """Return the row of a query that always has exactly one."""
     (row,) = connection.execute(query).fetchall()
     return row
-
-
-def frames(connection: Connection, query: str) -> Iterator[Any]:
-    """Yield a query's result a DataFrame at a time."""
-    result = connection.execute(query)
-    while len(frame := result.fetch_df_chunk(_VECTORS_PER_FRAME)):
-        yield frame
 
 
 @contextmanager

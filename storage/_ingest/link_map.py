@@ -8,6 +8,7 @@ import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from .._catalog import HOST_AND_PATH, LinkRule
@@ -99,7 +100,7 @@ class LinkMap:
     #: The number and the links of the rule `*`, if there is one.
     other: tuple[int, int] | None
 
-    def sum_and_match(self, job: Job, rows: str, given: frozenset[str]) -> tuple[str, Matches]:
+    def sum_and_match(self, job: Job, rows: str, given: frozenset[str]) -> tuple[Path, Matches]:
         """Do `sum_by_object`, and give each object its `rule` and its `links`."""
         connection, origins = job.connection, None
         if self.ranges and "origin_address" in given:
@@ -107,15 +108,10 @@ class LinkMap:
             connection.execute(ADDRESS_MACROS)
             connection.execute(_ORIGINS.format(origin=origin, rows=rows, ranges=ranges))
             origins = "origins"
-        objects = sum_by_object(job, rows, given, origins)
-        if self.has_names:
-            self._open(job)
-            objects = _with_names(job, objects)
-        rule, links = self.other or ("NULL", "NULL")
-        objects = (
-            f"(SELECT * REPLACE (coalesce(rule, {rule}) AS rule, "
-            f"coalesce(links, {links})::UBIGINT AS links) FROM {objects})"
-        )
+        sums = parquet_sql([sum_by_object(job, rows, given, origins)])
+        matched = job.new_path()
+        write_parquet(connection, self._with_best_rules(job, sums), matched)
+        objects = parquet_sql([matched])
         used = f"SELECT rule, sum({_TRAFFIC}) AS traffic, bit_or(links) AS links FROM {objects}"
         used += " GROUP BY rule"
         if origins:
@@ -123,7 +119,7 @@ class LinkMap:
         write_parquet(connection, used, path := job.new_path())
         (unmatched,) = one_row(connection, f"SELECT count(*) - count(rule) FROM {objects}")
         hosts = _unmatched_hosts(job, objects) if unmatched else {}
-        return objects, Matches(job.keep(path), unmatched, hosts)
+        return matched, Matches(job.keep(path), unmatched, hosts)
 
     def rule_use(self, job: Job, matches: Sequence[Matches]) -> RuleUse:
         """Add up what the parts have matched. Refuse a map that leaves any object out."""
@@ -161,22 +157,27 @@ class LinkMap:
             for text, host, path, links in rows
         ]
 
+    def _with_best_rules(self, job: Job, sums: str) -> str:
+        """Return a query in which a rule with a name overrules an address, and `*` gets the rest."""
+        rules, links = ["rule"], ["links"]
+        joined = f"{sums} AS sums"
+        if self.has_names:
+            self._open(job)
+            named = _BY_NAME.format(host_and_path=_HOST_AND_PATH, sums=sums)
+            joined += f" LEFT JOIN ({named}) USING (object)"
+            rules.insert(0, "named.rule")
+            links.insert(0, "named.links")
+        if self.other:
+            rules.append(str(self.other[0]))
+            links.append(str(self.other[1]))
+        return (
+            f"SELECT sums.* REPLACE (coalesce({', '.join(rules)}) AS rule, "
+            f"coalesce({', '.join(links)})::UBIGINT AS links) FROM {joined}"
+        )
+
     def _open(self, job: Job) -> None:
         rules = parquet_sql(job.fetch([self.rules]))
         job.connection.execute(f"CREATE OR REPLACE VIEW rules AS FROM {rules}")
-
-
-def _with_names(job: Job, sums: str) -> str:
-    """Let the rules with names overrule those with addresses."""
-    path = job.new_path()
-    write_parquet(
-        job.connection,
-        "SELECT sums.* REPLACE (coalesce(named.rule, rule) AS rule, "
-        f"coalesce(named.links, links) AS links) FROM {sums} AS sums LEFT JOIN "
-        f"({_BY_NAME.format(host_and_path=_HOST_AND_PATH, sums=sums)}) USING (object)",
-        path,
-    )
-    return parquet_sql([path])
 
 
 def _unmatched_hosts(job: Job, objects: str) -> dict[str, float]:

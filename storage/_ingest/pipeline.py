@@ -66,7 +66,7 @@ def ingest(
     trace: bool = False,
     memory_limit: int | str = DEFAULT_MEMORY_LIMIT,
     overwrite: bool = False,
-    runner: Runner | None = None,
+    _runner: Runner | None = None,
 ) -> IngestReport:
     """Store counts or raw requests as a catalog, ranked by demand.
 
@@ -120,8 +120,8 @@ def ingest(
         What grouping and sorting may use before they spill to disk, in bytes or as in ``1GiB``.
     overwrite
         Replace a catalog at `out`. Nothing else is ever replaced.
-    runner
-        For `sweep.ingest`, which calls this function with a cluster and a display of progress.
+    _runner
+        Private. Through it, `sweep.ingest` adds a cluster and a display of progress.
 
     Returns
     -------
@@ -158,7 +158,7 @@ def ingest(
     target = location(out)
     source, patterns = named_paths(source)
     with (
-        runner or Runner() as runner,
+        _runner or Runner() as runner,
         writing(target),
         new_catalog(target, overwrite) as folders,
         connect(capacity.memory, folders.scratch / "spill") as connection,

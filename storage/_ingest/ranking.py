@@ -1,28 +1,21 @@
 """From parts of rows to the catalog's chunks: add up each part, sort the objects, write them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
-from .._catalog import (
-    DTYPE,
-    SHARD,
-    ArrayName,
-    Batch,
-    ShardTotals,
-    array_digests,
-    rebatched,
-    write_shard,
-)
-from .._files import InputError, move_files, one_row, write_parquet
+from .._catalog import SHARD, ArrayName, ShardTotals, ShardValues, array_digests, write_shard
+from .._files import InputError, one_row, parquet_sql
 from .._limits import CATALOG_BYTES, REPLAY_OBJECTS
 from .._rows import moved_bits_sql
+from .chunks import ChunkWriter
 from .exchange import Part, all_parts
 from .job import Job
 from .link_map import LinkMap, Matches, RuleUse
 from .parsing import Input
 from .parts import Parts
-from .sorting import Run, Span, Unsorted, keep_unsorted, sort_rows, spans_of
+from .sorting import Run, Unsorted, keep_unsorted, sort_rows
 from .source import file_names
 from .sums import sum_by_object
 from .tasks import Tasks
@@ -76,9 +69,10 @@ def rank_objects(tasks: Tasks, input: Input, link_map: LinkMap | None) -> Rankin
         columns["size"] = "coalesce(size, 0)"
     if link_names:
         columns["links"] = links
-    runs = sort_rows(tasks, "objects", [part.objects for part in sums], _RANKING)
-    written = tasks.each("Writing the catalog", _write_shards, spans_of(runs, SHARD), columns)
-    shards, log_ranks = zip(*(shard for span in written for shard in span), strict=True)
+    unsorted = [part.objects for part in sums]
+    runs = sort_rows(tasks, "objects", unsorted, _RANKING, "object, demand, size, links")
+    writer = ChunkWriter(SHARD, columns, _write_shard)
+    shards, log_ranks = zip(*writer.write_all(tasks, "Writing the catalog", runs), strict=True)
     digests = tasks.one("Hashing the catalog", _hash_arrays, list(columns), counts.total)
     exponent = fit_zipf(counts.requested, [shard.demand for shard in shards], log_ranks)
     return Ranking(runs, counts, link_names, rule_use, shards, digests, exponent)
@@ -95,19 +89,17 @@ class _Sums(NamedTuple):
 def _sum_part(job: Job, part: Part, parts: Parts, link_map: LinkMap | None) -> _Sums:
     rows, matches = parts.rows(job, part), None
     if link_map:
-        objects, matches = link_map.sum_and_match(job, rows, parts.given)
+        path, matches = link_map.sum_and_match(job, rows, parts.given)
     else:
-        objects = sum_by_object(job, rows, parts.given)
+        path = sum_by_object(job, rows, parts.given)
     counts = ObjectCounts(
         *one_row(
             job.connection,
             "SELECT count(*), count(*) FILTER (demand > 0), count(size), "
             "count(*) FILTER (has_several_sizes), count(*) FILTER (has_only_ranges), "
-            f"coalesce(sum(size), 0) FROM {objects}",
+            f"coalesce(sum(size), 0) FROM {parquet_sql([path])}",
         )
     )
-    path = job.new_path()
-    write_parquet(job.connection, f"SELECT object, demand, size, links FROM {objects}", path)
     return _Sums(keep_unsorted(job, path, counts.total, _RANKING, part.of), counts, matches)
 
 
@@ -123,20 +115,9 @@ def _require_usable_objects(tasks: Tasks, input: Input, counts: ObjectCounts) ->
         )
 
 
-def _write_shards(
-    job: Job, span: Span, columns: dict[ArrayName, str]
-) -> list[tuple[ShardTotals, float]]:
-    """Write the arrays that have SQL in `columns`. Return each shard's totals and mean log rank."""
-    frames = span.frames(job, ", ".join(f"{sql} AS {name}" for name, sql in columns.items()))
-    batches: Iterator[Batch] = (
-        {name: frame[name].to_numpy(DTYPE[name]) for name in columns} for frame in frames
-    )
-    folder, written = job.new_folder(), []
-    for index, shard in enumerate(rebatched(batches, SHARD), span.start // SHARD):
-        totals = write_shard(folder, index, shard)
-        written.append((totals, mean_log_rank(shard["demand"], index * SHARD)))
-    move_files(folder, job.plan.catalog)
-    return written
+def _write_shard(folder: Path, index: int, shard: ShardValues) -> tuple[ShardTotals, float]:
+    """Return the shard's totals, and its mean log rank for the fit of the Zipf exponent."""
+    return write_shard(folder, index, shard), mean_log_rank(shard["demand"], index * SHARD)
 
 
 def _hash_arrays(job: Job, names: Sequence[ArrayName], objects: int) -> dict[ArrayName, str]:

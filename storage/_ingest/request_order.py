@@ -4,25 +4,20 @@ The ranks are dealt into the same parts as the rows, so that each task looks up 
 part in memory. Requests with the same time keep the order of their files and lines.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from .._catalog import (
-    TRACE_CHUNK,
-    TraceBatch,
-    TraceField,
-    rebatched,
-    trace_attributes,
-    write_trace_chunk,
-)
-from .._files import move_files, one_row, parquet_sql, write_parquet
+from .._catalog import TRACE_CHUNK, TraceField, trace_attributes, write_trace_chunk
+from .._files import one_row, parquet_sql, write_parquet
+from .chunks import ChunkWriter
 from .exchange import Dealer, Dealt, Part, all_parts
 from .job import Job
 from .parsing import Input
 from .parts import Parts
-from .sorting import Run, Span, Unsorted, keep_unsorted, sort_rows, spans_of
+from .sorting import Run, Unsorted, keep_unsorted, sort_rows
 from .tasks import Tasks
 
+_COLUMNS = "rank, weight, is_range, time, place"
 _TIME_ORDER = (("time", "ASC NULLS FIRST"), ("place", "ASC NULLS FIRST"))
 
 
@@ -40,8 +35,10 @@ def write_requests(tasks: Tasks, input: Input, objects: Sequence[Run]) -> dict[s
         fields.extend(("weight", "is_range"))
     if tally.has_clock:
         fields.append("time")
-    runs = sort_rows(tasks, "requests", [file for file, _ in ranked if file], _TIME_ORDER)
-    tasks.each("Writing the trace", _write_chunks, spans_of(runs, TRACE_CHUNK), fields)
+    unsorted = [file for file, _ in ranked if file]
+    runs = sort_rows(tasks, "requests", unsorted, _TIME_ORDER, _COLUMNS)
+    writer = ChunkWriter(TRACE_CHUNK, {field: field for field in fields}, write_trace_chunk)
+    writer.write_all(tasks, "Writing the trace", runs)
     return tasks.one("Hashing the trace", _hash_trace, fields, tally.rows("counted"))
 
 
@@ -73,17 +70,6 @@ def _look_up(
     query = f"SELECT bool_or(weight <> 1) FROM {parquet_sql([path])}"
     has_weights = bool(one_row(job.connection, query)[0])
     return keep_unsorted(job, path, requests, _TIME_ORDER, part.of), has_weights
-
-
-def _write_chunks(job: Job, span: Span, fields: Sequence[TraceField]) -> None:
-    frames = span.frames(job, ", ".join(fields))
-    batches: Iterator[TraceBatch] = (
-        {field: frame[field].to_numpy() for field in fields} for frame in frames
-    )
-    folder = job.new_folder()
-    for index, chunk in enumerate(rebatched(batches, TRACE_CHUNK), span.start // TRACE_CHUNK):
-        write_trace_chunk(folder, index, chunk)
-    move_files(folder, job.plan.catalog)
 
 
 def _hash_trace(job: Job, fields: Sequence[TraceField], requests: int) -> dict[str, Any]:

@@ -10,11 +10,11 @@ from .._files import Connection, one_row, parquet_sql, write_parquet
 from .job import Job
 
 
-def sum_by_object(job: Job, rows: str, given: frozenset[str], origins: str | None = None) -> str:
+def sum_by_object(job: Job, rows: str, given: frozenset[str], origins: str | None = None) -> Path:
     """Group a part's counted rows, whose columns other than the `given` ones are NULL.
 
-    `origins` is a table of the origin addresses' links and rules. The result is SQL for the columns
-    `object`, `demand`, `size`, `has_several_sizes`, `has_only_ranges`, `links` and `rule`.
+    `origins` is a table of the origin addresses' links and rules. The result is a Parquet file with
+    a row for each object, and the columns that `_sums_sql` lists.
     """
     counted = f"(FROM {rows} WHERE reason = 0)"
     if origins:
@@ -25,17 +25,17 @@ def sum_by_object(job: Job, rows: str, given: frozenset[str], origins: str | Non
         )
         counted = f"(FROM {counted} LEFT JOIN {origins} USING (origin_address))"
         given |= {"links", "rule"}
-    sums = _sum_part(job.connection, counted, given, job.new_path())
-    return (
-        "(SELECT * EXCLUDE (sent, scale) REPLACE (demand + coalesce(sent / size, 0) AS demand) "
-        f"FROM {parquet_sql([sums])})"
-    )
+    path = job.new_path()
+    write_parquet(job.connection, _sums_sql(counted, given), path)
+    (rounded,) = one_row(job.connection, f"SELECT count(scale) FROM {parquet_sql([path])}")
+    return _sum_exactly(job.connection, counted, path) if rounded else path
 
 
-def _sum_part(connection: Connection, rows: str, given: frozenset[str], path: Path) -> Path:
-    """Write a row for each object, and return the file.
+def _sums_sql(rows: str, given: frozenset[str]) -> str:
+    """Return the query that groups the rows.
 
-    Its `demand` is that of the rows that no bytes weigh, and `sent` the bytes of the other rows.
+    A request with bytes adds its share of the object's size to the demand. Any other request adds
+    1, and a row of counts adds its own demand.
     """
 
     def if_any(names: str, sql: str, otherwise: str) -> str:
@@ -53,21 +53,22 @@ def _sum_part(connection: Connection, rows: str, given: frozenset[str], path: Pa
     stated = if_any("size", "max(size)", "NULL::BIGINT")
     response = if_any("length", "greatest(sent, length)", "sent")
     seen = if_any("size", f"coalesce(size, {response})", response)
+    size = if_any("sent length", f"coalesce({stated}, max({response}))", stated)
+    from_bytes = if_any("sent", f"coalesce({sent} / {size}, 0)", "0")
+    from_counts = if_any("demand", "coalesce(abs(sum(demand)), 0)", unweighed)
     columns = {
-        "demand": if_any("demand", "coalesce(abs(sum(demand)), 0)", unweighed),
-        "scale": if_any("demand", scale, "NULL::DOUBLE"),
-        "sent": if_any("sent", sent, "NULL::DOUBLE"),
-        "size": if_any("sent length", f"coalesce({stated}, max({response}))", stated),
+        "demand": f"{from_counts} + {from_bytes}",
+        "size": size,
         "has_several_sizes": if_any("size sent length", f"min({seen}) < max({seen})", "false"),
         "has_only_ranges": if_any("sent", f"bool_and(is_range) AND {stated} IS NULL", "false"),
         "links": if_any("links", "bit_or(links)", "NULL::UBIGINT"),
         "rule": if_any("rule", "min(rule)", "NULL::INTEGER"),
+        # These two are for `_sum_exactly`.
+        "scale": if_any("demand", scale, "NULL::DOUBLE"),
+        "from_bytes": if_any("demand", from_bytes, "NULL::DOUBLE"),
     }
     selected = ", ".join(f"{sql} AS {name}" for name, sql in columns.items())
-    query = f"SELECT object, {selected} FROM {rows} GROUP BY 1 HAVING count(reason) > 0"
-    write_parquet(connection, query, path)
-    (rounded,) = one_row(connection, f"SELECT count(scale) FROM {parquet_sql([path])}")
-    return _sum_exactly(connection, rows, path) if rounded else path
+    return f"SELECT object, {selected} FROM {rows} GROUP BY 1 HAVING count(reason) > 0"
 
 
 def _sum_exactly(connection: Connection, rows: str, path: Path) -> Path:
@@ -86,7 +87,7 @@ def _sum_exactly(connection: Connection, rows: str, path: Path) -> Path:
     )
     write_parquet(
         connection,
-        "SELECT sums.* REPLACE (coalesce(total, demand) AS demand) "
+        "SELECT sums.* REPLACE (coalesce(total + from_bytes, demand) AS demand) "
         f"FROM {sums} AS sums LEFT JOIN {parquet_sql([terms])} USING (object)",
         exact,
     )

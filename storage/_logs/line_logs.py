@@ -2,6 +2,7 @@
 
 A file's first lines show its usual format. Every line is matched against that format's quick
 expression, and only a line that fails is tried against the thorough expressions of all formats.
+Matching is most of an ingest's time, so the quick expression does as little as it can.
 """
 
 import re
@@ -16,7 +17,9 @@ from .names import NAMES, squashed
 from .patterns import Pattern
 
 #: DuckDB's library for regular expressions, RE2, is quickest with at most so many groups.
-_GROUPS = 4
+_MOST_GROUPS = 4
+#: If this share of the first lines are GETs, other methods are left to the thorough expressions.
+_SHARE_OF_GETS = 0.9
 #: For each field, a name by which its column is known again.
 _COLUMN_NAMES: dict[Field, str] = {
     **{field: field if squashed(field) in names else names[0] for field, names in NAMES.items()},
@@ -43,24 +46,7 @@ class LineLog:
         """Split a table of whole lines into fields."""
         names = [name for name, _ in self.seen.most_common()] or [*self.patterns][:1]
         usual = self.patterns[names[0]]
-        # The last group of fields is matched against the whole line, and so vouches for the others.
-        ends = range(len(usual.fields), 0, -_GROUPS)
-        groups = [usual.fields[max(end - _GROUPS, 0) : end] for end in ends]
-        quick = ", ".join(
-            f"regexp_extract(c0, {literal(usual.quick(group))}, {literals(group)}) AS quick{i}"
-            for i, group in enumerate(groups)
-        )
-        is_usual = " OR ".join(f"quick0.{field} <> ''" for field in groups[0])
-        found = {field: f"quick{i}.{field}" for i, group in enumerate(groups) for field in group}
         fields = _fields_of(self.patterns)
-        values = ", ".join(
-            f"if(is_usual, {found.get(field, 'NULL')}, other.{field}) AS field_{field}"
-            for field in fields
-        )
-        relation = f"(SELECT *, {quick} FROM {lines.relation})"
-        relation = f"(SELECT *, {is_usual} AS is_usual FROM {relation})"
-        other = f"if(is_usual, NULL, {_first_match(self.patterns)}) AS other"
-        relation = f"(SELECT *, {values} FROM (SELECT *, {other} FROM {relation}))"
         given = options.field_columns
         titles = _COLUMN_NAMES | {f: name for f, name in given.items() if f in usual.given}
         columns = [
@@ -75,7 +61,7 @@ class LineLog:
             lines,
             format=f"{' and '.join(names)}, {lines.format}",
             columns=tuple(columns),
-            relation=relation,
+            relation=self._with_fields(lines.relation, usual),
             unparsable="field_target IS NULL",
             may_mix_urls=HAPROXY in self.seen,
             notes=self._notes(),
@@ -89,6 +75,34 @@ class LineLog:
                 f"{name}: two numbers follow the status, and either may be the bytes sent. Give "
                 "the server's format string with --log-format, or --format log if it is the first"
             )
+
+    def _with_fields(self, lines: str, usual: Pattern) -> str:
+        """Return SQL that adds a column `field_NAME` for each field to the `lines`."""
+        quick_values: dict[Field, str] = {}
+        methods = self.samples.get("method", ())
+        if "method" in usual.fields and methods.count("GET") > _SHARE_OF_GETS * len(methods):
+            # The common log format is then left with four fields, which one expression captures.
+            usual, quick_values["method"] = usual.only_for("GET"), "'GET'"
+        # Each expression captures a portion of the fields. The first has the last fields, so it
+        # is matched against the whole line, and vouches for the other expressions.
+        ends = range(len(usual.fields), 0, -_MOST_GROUPS)
+        portions = [usual.fields[max(end - _MOST_GROUPS, 0) : end] for end in ends]
+        matches = []
+        for number, portion in enumerate(portions):
+            expression = literal(usual.quick(portion))
+            matches.append(
+                f"regexp_extract(c0, {expression}, {literals(portion)}) AS quick{number}"
+            )
+            quick_values |= {field: f"quick{number}.{field}" for field in portion}
+        is_usual = " OR ".join(f"quick0.{field} <> ''" for field in portions[0])
+        values = ", ".join(
+            f"if(is_usual, {quick_values.get(field, 'NULL')}, other.{field}) AS field_{field}"
+            for field in _fields_of(self.patterns)
+        )
+        other = f"if(is_usual, NULL, {_first_match(self.patterns)}) AS other"
+        for columns in (", ".join(matches), f"{is_usual} AS is_usual", other, values):
+            lines = f"(SELECT *, {columns} FROM {lines})"
+        return lines
 
     def _notes(self) -> tuple[str, ...]:
         unread = (_REFERRER_AND_AGENT.sub("", rest).strip() for rest in self.rests)

@@ -6,7 +6,7 @@ has a known shape, such as three digits for a status, or else ends where the nex
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -74,6 +74,11 @@ class Pattern:
     def thorough(self) -> str:
         groups = (f"({'' if piece.field else '?:'}{piece.thorough})" for piece in self.pieces)
         return rf"^\s*{''.join(groups)}(?:\s|$)"
+
+    def only_for(self, method: str) -> "Pattern":
+        """Return the format of the lines with one method, which then is no field to capture."""
+        pieces = [_same(method) if piece.field == "method" else piece for piece in self.pieces]
+        return replace(self, pieces=pieces)
 
     def quick(self, fields: Collection[Field]) -> str:
         """Capture only `fields`. Unless the last field is among them, stop after them."""

@@ -69,13 +69,13 @@ def ingest(
     """
     progress = Progress(quiet=quiet)
     if client is None and not cluster:
-        return storage.ingest(source, out, runner=ShownRunner(progress), **options)
+        return storage.ingest(source, out, _runner=ShownRunner(progress), **options)
     settings = settings_for(client, cluster)
     if settings.memory_limit:
         options.setdefault("memory_limit", settings.memory_limit)
     with pool_on_demand(settings, client, progress.notify) as pool:
         runner = PoolRunner(progress, pool, fewest_bytes=0)
-        return storage.ingest(source, out, runner=runner, **options)
+        return storage.ingest(source, out, _runner=runner, **options)
 
 
 def settings_for(client: object, cluster: Mapping[str, Any] | None) -> "Settings":

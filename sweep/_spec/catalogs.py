@@ -41,7 +41,7 @@ def find_catalog(
         links=[link.name for link in spec.links],
         trace=bool(spec.policy),
         memory_limit=memory_limit or DEFAULT_MEMORY_LIMIT,
-        runner=runner,
+        _runner=runner,
         **vars(spec.table),
     )
     notify(str(report))

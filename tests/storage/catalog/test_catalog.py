@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,8 @@ def test_a_version_1_catalog_opens():
     catalog = open_catalog(VERSION_1)
     assert (catalog.objects, catalog.requested, catalog.link_names) == (200, 200, ())
     assert (catalog.total_demand, catalog.largest_size) == (table.demand.sum(), table["size"].max())
+    assert catalog.stated_total_size == table["size"].sum()
+    assert replace(catalog, stated_total_size=None).total_size == catalog.total_size
     for name in ("object", "demand", "size"):
         assert catalog.read(name, 0, SHARD).tolist() == table[name].tolist()
 
