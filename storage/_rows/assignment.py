@@ -1,4 +1,9 @@
-"""Find what the columns of any table mean: a table of counts, a plain trace or a request log."""
+"""Decide which kind of table this is, and find its columns' roles by the rules for that kind.
+
+A table of counts has a row for each object, with its demand. A plain trace has a row for each
+request, and every row counts. A request log also has fields, such as a status, that decide whether
+a row counts and how much. `table_roles` reads the first two kinds, and `request_roles` the third.
+"""
 
 import re
 from collections.abc import Collection
@@ -28,7 +33,10 @@ _LOG_LINE = re.compile(r'"[A-Z]+ \S+ HTTP/[\d.]+" \d{3} ')
 def roles_of(
     table: Table, options: TableOptions, links: Collection[str] | None
 ) -> tuple[Table, Roles]:
-    """Return the table as its format names it, and its roles. Raise a `Question` at any doubt."""
+    """Return the table and its roles, or raise a `Question` at the first doubt.
+
+    A known trace without a header comes back with the names of its columns filled in.
+    """
     table, options = as_known_trace(table, options)
     roles = replace(_roles(table, options, links), time_unit=options.time_unit or table.time_unit)
     if options.time_unit and roles.time is None:
@@ -39,10 +47,10 @@ def roles_of(
 
 
 def _roles(table: Table, options: TableOptions, links: Collection[str] | None) -> Roles:
-    as_log = _all_requests if options.all_requests else request_roles
+    log_roles = _roles_of_release_0_1 if options.all_requests else request_roles
     columns = table.flattened or table.columns
     if (table.is_log and options.demand_column is None) or is_request_log(columns, options):
-        return as_log(table, options, links)
+        return log_roles(table, options, links)
     _require_no_log_lines(table, options)
     _require_no_counts_in_log(table, options)
     roles = table_roles(table, options, links)
@@ -50,20 +58,20 @@ def _roles(table: Table, options: TableOptions, links: Collection[str] | None) -
         _require_no_request_fields(table, roles, options)
         return roles
 
-    # It is a log after all if the numbers that might have been counts are none.
+    # No column holds counts, so each row is a request. Knowing this may show a request log.
     options = replace(options, requests=True)
     if is_request_log(columns, options):
-        return as_log(table, options, links)
+        return log_roles(table, options, links)
     if options.all_requests:
         return roles
     free = FreeColumns(table)
     if describes_requests(request_fields(columns, options), options):
+        # The table has a log's fields, but no known name for the target. The ids are the target.
         target = {"target": free.reference(roles.object)}
         return request_roles(table, replace(options, fields=options.field_columns | target), links)
     free.take_all_given(options.ignore_columns, "--ignore-column")
-    flags = roles.link_flags
-    if links is None and roles.time and not look_like_links(flags, roles.object):
-        ask_about_link_flags(free, flags, are_links=False)
+    if links is None and roles.time and not look_like_links(roles.link_flags, roles.object):
+        ask_about_link_flags(free, roles.link_flags, are_links=False)
     require_no_missing_field(free, roles, options)
     return roles
 
@@ -73,28 +81,37 @@ def _require_no_log_lines(table: Table, options: TableOptions) -> None:
     has_ids = options.object_columns or "target" in options.field_columns
     if has_ids or options.all_requests or options.format == "lines":
         return
-    is_meant = options.log_format is not None and len(table.columns) == 1
+    is_declared_log = options.log_format is not None and len(table.columns) == 1
     for column in table.columns:
         lines = sum(bool(_LOG_LINE.search(cell)) for cell in column.sample)
-        if is_meant or 2 * lines > len(column.sample):
+        if is_declared_log or 2 * lines > len(column.sample):
             raise InputError(
                 f"{table.name}: {column} holds the lines of a request log: save them alone, as "
                 "text. Or give --object-column, if a column holds the ids"
             )
 
 
-def _all_requests(table: Table, options: TableOptions, links: Collection[str] | None) -> Roles:
-    """Read a log as release 0.1 did, as a table like any other. Where that fails, do the like."""
+def _roles_of_release_0_1(
+    table: Table, options: TableOptions, links: Collection[str] | None
+) -> Roles:
+    """Find a log's roles for `--all-requests`, under which every row is one whole request.
+
+    Release 0.1 read a log as a plain trace, so that is tried first. Otherwise the log's fields give
+    the ids and the sizes, and no field decides whether a row counts.
+    """
     with suppress(InputError):
         if (roles := table_roles(table, options, links)).demand is None:
-            # Without --link, it took any two columns of 0 and 1 for links.
+            # Unlike in release 0.1, a log's 0/1 columns are links only with --link.
             return roles if links else replace(roles, link_flags=())
     roles = request_roles(table, options, links)
     return replace(roles, size=roles.size or roles.sent, sent=None, request=None)
 
 
 def _require_no_counts_in_log(table: Table, options: TableOptions) -> None:
-    """Statuses, times and clients show a log, in which a column such as `hits` may be no count."""
+    """Ask before a column such as `hits` is read as the demand, if the table looks like a log.
+
+    A table looks like a log if it has ids, statuses, times and clients.
+    """
     if options.requests or options.demand_column is not None or options.all_requests:
         return
     free = FreeColumns(replace(table, columns=table.flattened or table.columns))
@@ -108,7 +125,9 @@ def _require_no_counts_in_log(table: Table, options: TableOptions) -> None:
 
 def _require_no_request_fields(table: Table, roles: Roles, options: TableOptions) -> None:
     """Refuse a `--field` that would have no effect on a table of counts."""
-    for field in sorted(options.field_columns.keys() - (PLAIN_FIELDS - {"time", "date"})):
+    fields_of_counts = PLAIN_FIELDS - {"time", "date"}
+    if useless := options.field_columns.keys() - fields_of_counts:
+        field = min(useless)
         raise InputError(
             f"{table.name} is a table of counts ({roles.demand} is its demand), which has no "
             f"{field}: give --requests if each row is one request, or else leave out that --field. "
@@ -117,10 +136,12 @@ def _require_no_request_fields(table: Table, roles: Roles, options: TableOptions
 
 
 def _ask_for_time(table: Table, roles: Roles) -> None:
+    """Stop at a `--time-unit` without times. An unused column that ascends is the likely answer."""
     free = FreeColumns(table)
     doubt = "--time-unit needs the requests' times, and no column is known to hold them"
     if roles.demand:
         raise InputError(f"{table.name} is a table of counts, which has no times for --time-unit")
-    for column in filter(ascends, roles.unused):
-        ask(doubt, f"--field {free.typed(column, 'time=')}", free.holds("time", column))
+    if column := next(filter(ascends, roles.unused), None):
+        remedy = f"--field {free.shell_word(column, 'time=')}"
+        ask(doubt, remedy, free.answer_with("time", column))
     free.refuse(doubt, "--field time=COLUMN")

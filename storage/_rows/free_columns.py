@@ -1,4 +1,11 @@
-"""Hand out a table's columns, each once, by the user's flags and by their names."""
+"""Keep track of which columns of a table still lack a role, and word the questions about them.
+
+A column can have only one role, such as the ids or the demand. So each step that finds a role takes
+its column out of `FreeColumns`, and later steps choose among the columns that are left.
+
+In this package, a doubt is something that the table leaves unclear, and a remedy is the flag that
+settles it. `ask` raises a doubt that has a likely answer, and `refuse` a problem that has none.
+"""
 
 import shlex
 from collections.abc import Collection, Sequence
@@ -11,7 +18,7 @@ from .._readers import SIZE_UNITS, USUAL_NAMES, Answer, Column, Question, Table,
 
 
 class FreeColumns:
-    """The columns of a table that have no meaning yet."""
+    """The columns of a table that have no role yet."""
 
     def __init__(self, table: Table) -> None:
         self.table = table
@@ -21,31 +28,40 @@ class FreeColumns:
         self.columns = [column for column in self.columns if column not in columns]
         return list(columns)
 
+    def take_one(self, column: Column) -> Column:
+        self.take([column])
+        return column
+
     def take_given(self, name: str | None, flag: str) -> Column | None:
-        return None if name is None else self.take_all_given([name], flag)[0]
+        """Take the column that the user has named with `flag`, if the flag was given."""
+        return None if name is None else self.take_one(self.require_column(name, flag))
 
     def take_all_given(self, names: Sequence[str], flag: str) -> list[Column]:
-        return [self.take([self.require_column(name, flag)])[0] for name in names]
+        return [self.take_one(self.require_column(name, flag)) for name in names]
 
     def named(self, role: str) -> list[Column]:
-        return [column for column in self.columns if column.plain_name == role] or [
-            column for column in self.columns if column.plain_name in USUAL_NAMES[role]
-        ]
+        """Return the columns that have the role's own name, or else one of its usual names."""
+        if exact := [column for column in self.columns if column.plain_name == role]:
+            return exact
+        return [column for column in self.columns if column.plain_name in USUAL_NAMES[role]]
 
     def take_named(self, role: str, flag: str) -> Column | None:
+        """Take the column whose name fits the role. If several fit, ask for `flag`."""
         found = self.named(role)
         if len(found) > 1:
             # An `id` beside a `url` more likely numbers the rows, and a length may be a request's.
             likely = min(found, key=lambda column: column.plain_name in ("id", "content_length"))
             doubt = f"{' and '.join(map(str, found))} could each be the {role}"
-            ask(doubt, flag, self.holds(role, likely))
-        return self.take(found)[0] if found else None
+            ask(doubt, flag, self.answer_with(role, likely))
+        return self.take_one(found[0]) if found else None
 
     def take_named_after(self, links: Collection[str]) -> list[Column]:
+        """Take the columns that have the name of a link."""
         names = {folded(link) for link in links}
         return self.take([column for column in self.columns if folded(column.name) in names])
 
     def require_bytes(self, size: Column | None) -> None:
+        """Refuse sizes whose column is named after another unit, as `size_kb` is."""
         if size and (unit := SIZE_UNITS.intersection(size.plain_name.split("_"))):
             self.refuse(f"the sizes in {size} are in {min(unit).upper()}", "sizes in bytes")
 
@@ -60,20 +76,22 @@ class FreeColumns:
             return column.name
         return str(column.position)
 
-    def typed(self, column: Column, prefix: str = "") -> str:
-        """Return a column's reference as a word for a shell."""
+    def shell_word(self, column: Column, prefix: str = "") -> str:
+        """Return `prefix` and the column's reference, quoted for a shell."""
         return shlex.quote(prefix + self.reference(column))
 
-    def holds(self, role: str, column: Column) -> Answer:
-        """Return the answer that a column holds a role or a field."""
+    def answer_with(self, role: str, column: Column) -> Answer:
+        """Return the arguments of `ingest` that give the column a role or a field."""
         if role == "demand":
             return {"demand_column": self.reference(column)}
         return {"fields": (f"{role}={self.reference(column)}",)}
 
-    def means_nothing(self, columns: Sequence[Column]) -> Answer:
+    def answer_ignoring(self, columns: Sequence[Column]) -> Answer:
+        """Return the arguments of `ingest` that leave the columns out."""
         return {"ignore_columns": tuple(map(self.reference, columns))}
 
     def require_column(self, name: str, flag: str) -> Column:
+        """Return the free column that the user has named with `flag`, without taking it."""
         found = columns_called(name, self.table.columns)
         if len(found) != 1:
             self.refuse(f"{flag} {name!r} names {len(found) or 'no'} columns", "a name or a number")
@@ -88,26 +106,27 @@ def ask(doubt: str, remedy: str, likely: Answer) -> NoReturn:
 
 
 def list_columns(columns: Sequence[Column]) -> str:
-    listed = (
-        f"{column.position} {column.name!r}"
-        if column.name
-        else f"{column.position} (starting {column.sample[0][:40]!r})"
-        for column in columns
-    )
+    """Return a sentence that lists the columns, by name or else by their first cell."""
+    listed = []
+    for column in columns:
+        label = repr(column.name) if column.name else f"(starting {column.sample[0][:40]!r})"
+        listed.append(f"{column.position} {label}")
     return f"The columns are {', '.join(listed)}"
 
 
-def joined(columns: Sequence[Column], ignore_query: bool) -> Column | None:
+def joined_id(columns: Sequence[Column], ignore_query: bool) -> Column | None:
     """Make one id of several columns, with a space between them and any other space escaped."""
     if len(columns) < 2:
         return next(iter(columns), None)
     cells = [f"trim(coalesce({column.text}, ''))" for column in columns]
-    cells = [without_query(cell) for cell in cells] if ignore_query else cells
+    if ignore_query:
+        cells = [without_query(cell) for cell in cells]
     escaped = (rf"replace(replace({cell}, '\', '\\'), ' ', '\ ')" for cell in cells)
+    blank_id = " " * (len(columns) - 1)  # Empty cells alone leave only the spaces between them.
     return Column(
         position=columns[0].position,
         name=" + ".join(column.name or str(column) for column in columns),
         sample=tuple(map(" ".join, zip(*(column.sample for column in columns), strict=True))),
-        text=f"nullif(concat_ws(' ', {', '.join(escaped)}), '{' ' * (len(columns) - 1)}')",
+        text=f"nullif(concat_ws(' ', {', '.join(escaped)}), '{blank_id}')",
         is_float=any(column.is_float for column in columns),
     )

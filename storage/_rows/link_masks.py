@@ -23,7 +23,7 @@ class Links:
 
     #: The link's name, for each way in which a table spells it.
     spellings: Mapping[str, str]
-    #: The names that the user has given, if any.
+    #: The names that the user gave with `--link`, or None without that flag.
     known: tuple[str, ...] | None
 
     @property
@@ -31,7 +31,7 @@ class Links:
         return sorted(set(self.spellings.values()))
 
     def mask_sql(self, parts: str) -> str:
-        """Return SQL for the bit mask of `parts`, a list of spellings."""
+        """Return SQL for the bit mask of a row's links. `parts` is SQL for their spellings."""
         terms = ["0::UBIGINT"]
         for bit, name in enumerate(self.names):
             spellings = literals(key for key, value in self.spellings.items() if value == name)
@@ -45,13 +45,14 @@ class Links:
 
     @property
     def advice(self) -> str:
+        """What to tell a user whose table has an unknown link."""
         if self.known is None:
             return "join several links with |"
         return f"the links are {', '.join(self.known)}"
 
 
 def moved_bits_sql(mask: str, moves: Mapping[int, int]) -> str:
-    """Return SQL for a mask that has only the bits in `moves`, each at its new position."""
+    """Return SQL for `mask` with each bit `old` moved to `moves[old]`. Other bits are dropped."""
     terms = (
         f"(({mask} >> {old}::UBIGINT & 1::UBIGINT) << {new}::UBIGINT)" for old, new in moves.items()
     )
@@ -75,7 +76,10 @@ def parts_sql(roles: Roles) -> str:
 def find_links(
     connection: Connection, tables: Iterable[tuple[str, Roles]], known: tuple[str, ...] | None
 ) -> Links:
-    """Collect the links that the relations in `tables` use. Unknown ones are left to the checks."""
+    """Collect the links that some tables use. Each table is given as its SQL and its roles.
+
+    A link that is not among the `known` ones is left out here. `link_checks` refuses its row.
+    """
     found: set[str] = set()
     columns: set[str] = set()
     for relation, roles in tables:
@@ -85,9 +89,9 @@ def find_links(
             columns.update(flag.name for flag in roles.link_flags)
             found.update(spelling for (spelling,) in rows)
     if known is None:
-        # Of `Cheap` and `cheap`, the later in sorted order names the link: the lower-case one.
-        usable = sorted(name for name in found if name in columns or not set(name) & set(',;"'))
-        names = {folded(name): name for name in usable}.values()
+        # A cell such as `a,b` is a list with the wrong separator, and no link's name.
+        usable = [name for name in found if name in columns or not set(name) & set(',;"')]
+        names = _one_spelling_each(usable)
     else:
         names = known
     return _links_called(found, names, known)
@@ -96,12 +100,18 @@ def find_links(
 def merged_links(names: Iterable[str], known: tuple[str, ...] | None) -> Links:
     """Join the links that `find_links` found in several sets of tables, by their names."""
     found = sorted(set(names))
-    return _links_called(found, known or {folded(name): name for name in found}.values(), known)
+    return _links_called(found, known or _one_spelling_each(found), known)
+
+
+def _one_spelling_each(spellings: Iterable[str]) -> list[str]:
+    """Choose each link's name. Of `Cheap` and `cheap`, the later in sorted order wins."""
+    return list({folded(spelling): spelling for spelling in sorted(spellings)}.values())
 
 
 def _links_called(
     found: Iterable[str], names: Collection[str], known: tuple[str, ...] | None
 ) -> Links:
+    """Match the spellings that were `found` to the links' `names`, and leave out any other."""
     spellings = {spelling: name for spelling in found if (name := _match(spelling, names))}
     links = Links(spellings, known)
     if len(links.names) > LINKS.most:

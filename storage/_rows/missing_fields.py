@@ -15,7 +15,7 @@ from .samples import ascends, follows_object, is_epoch, repeats
 
 _HOST_NAME = re.compile(r"(?:[\w-]+\.)+[A-Za-z]{2,}\.?(?::\d+)?")
 
-# Words in a column's name.
+# Words in a column's name that speak for a field. The sets `_OTHER_...` speak against one.
 _ID = {"url", "uri", "path", "key", "id", "hash", "hashed", "object", "obj", "name", "file"}
 _SITE = {"host", "domain", "site", "vhost", "fqdn", "authority", "website"}
 _OTHER_PARTY = {
@@ -34,33 +34,39 @@ _OTHER_TIME = {"expires", "expiry", "expiration", "modified", "stale", "ttl", "t
 _STATUS = {"status", "code", "result", "response", "resp", "rc", "sc"}
 
 
-class _Rows(NamedTuple):
+class _Context(NamedTuple):
     """What is known of the table beside the column in question."""
 
+    #: The column of the objects' ids.
     object: Column
     has_statuses: bool
     #: Whether more rows follow the sample. If not, a column with one value changes nothing.
-    has_unseen: bool
+    has_unseen_rows: bool
 
 
 def ask_for_missing_fields(
     free: FreeColumns, unused: Sequence[Column], object: Column, present: Collection[Field]
 ) -> None:
     """Raise a doubt about the first of the `unused` columns that could be a missing field."""
-    has_unseen = free.table.most_rows > len(object.sample) + 2  # A header, and a last line end.
-    rows = _Rows(object, "status" in present, has_unseen)
+    # `most_rows` also counts a header, and an empty line after the last line end.
+    has_unseen_rows = free.table.most_rows > len(object.sample) + 2
+    context = _Context(object, "status" in present, has_unseen_rows)
     unused = [column for column in unused if not is_request_length(column, free.table.columns)]
-    settled = {*present, *(["object_size"] if "bytes" in present else [])}
+    settled = set(present)
+    if "bytes" in present:  # The largest response then gives an object's size.
+        settled.add("object_size")
     for field, (meaning, could_be) in _FIELDS.items():
-        candidates = [] if field in settled else [c for c in unused if could_be(c, rows)]
-        for column in candidates:
-            example = "".join(f", as in {cell[:60]!r}" for cell in _cells(column)[:1])
+        if field in settled:
+            continue
+        if column := next((c for c in unused if could_be(c, context)), None):
+            cells = _cells(column)
+            example = f", as in {cells[0][:60]!r}" if cells else ""
             name = "size" if field == "object_size" else field
             ask(
                 f"cannot tell whether {column} holds {meaning}{example}",
-                f"--field {free.typed(column, f'{name}=')}, or else --ignore-column "
-                f"{free.typed(column)}",
-                free.holds(name, column),
+                f"--field {free.shell_word(column, f'{name}=')}, or else --ignore-column "
+                f"{free.shell_word(column)}",
+                free.answer_with(name, column),
             )
 
 
@@ -75,44 +81,46 @@ def likely_target(columns: Sequence[Column]) -> Column:
     return max(columns, key=likelihood)
 
 
-def _could_be_host(column: Column, rows: _Rows) -> bool:
+def _could_be_host(column: Column, context: _Context) -> bool:
     words, hosts = _words(column), set(_cells(column))
-    if words & _OTHER_PARTY or not _most(rows.object, lambda cell: "://" not in cell, empty=True):
+    ids_lack_host = _most(context.object, lambda cell: "://" not in cell, empty=True)
+    if words & _OTHER_PARTY or not ids_lack_host:
         return False
-    if not column.sample:
+    if not column.sample:  # A W3C log's columns and a format string's unknown variables have none.
         return bool(words & _SITE)
-    if not rows.has_statuses and not _most(rows.object, lambda cell: "/" in cell):
+    if not context.has_statuses and not _most(context.object, lambda cell: "/" in cell):
         return False
     # A file's name looks like a host, but is a part of the target.
-    targets = "\n".join(rows.object.sample)
+    targets = "\n".join(context.object.sample)
     are_names = _most(column, lambda cell: bool(_HOST_NAME.fullmatch(cell)) and cell not in targets)
     is_named_so = bool(words & _SITE) and column.kind == "text"
     if len(hosts) > 1:
         return are_names or is_named_so
-    return are_names and is_named_so and rows.has_unseen
+    return are_names and is_named_so and context.has_unseen_rows
 
 
-def _could_be_bytes(column: Column, rows: _Rows) -> bool:
+def _could_be_bytes(column: Column, context: _Context) -> bool:
+    if not _is_amount(column):
+        return False
     words = _words(column)
-    return _is_amount(column) and bool(
-        words & _RESPONSE or (rows.has_statuses and not words & _OBJECT)
-    )
+    return bool(words & _RESPONSE) or (context.has_statuses and not words & _OBJECT)
 
 
-def _could_be_size(column: Column, rows: _Rows) -> bool:
+def _could_be_size(column: Column, context: _Context) -> bool:
     if column.name:
         return _is_amount(column)
+    # Without a header, a size shows as a number that stays the same wherever an object recurs.
     is_further_number = column.kind == "number" and column.position > 2 and not is_epoch(column)
     varies = len(set(column.sample)) > 2
     return (
         is_further_number
         and varies
-        and repeats(rows.object)
-        and follows_object(column, rows.object)
+        and repeats(context.object)
+        and follows_object(column, context.object)
     )
 
 
-def _could_be_time(column: Column, rows: _Rows) -> bool:
+def _could_be_time(column: Column, context: _Context) -> bool:
     words = _words(column)
     if words & _OTHER_TIME:
         return False
@@ -123,25 +131,26 @@ def _could_be_time(column: Column, rows: _Rows) -> bool:
     return bool(words & _TIME) and ascends(column) and len(column.sample) >= 10
 
 
-def _could_be_method(column: Column, rows: _Rows) -> bool:
+def _could_be_method(column: Column, context: _Context) -> bool:
     if not _most(column, lambda cell: cell.upper() in (*METHODS, "SET", "GETS", "PURGE")):
         return False
-    return rows.has_unseen or {cell.upper() for cell in _cells(column)} != {"GET"}
+    return context.has_unseen_rows or {cell.upper() for cell in _cells(column)} != {"GET"}
 
 
-def _could_be_status(column: Column, rows: _Rows) -> bool:
+def _could_be_status(column: Column, context: _Context) -> bool:
     has_success = any(cell.endswith("200") for cell in column.sample)
     is_named_so = bool(_words(column) & _STATUS) and not _words(column) & (_AMOUNT | _TIME)
     return is_named_so and has_success and holds_statuses(column)
 
 
-def _could_be_query(column: Column, rows: _Rows) -> bool:
+def _could_be_query(column: Column, context: _Context) -> bool:
     is_named_so = bool(_words(column) & {"query", "qs", "args", "params", "querystring"})
-    is_in_target = any("?" in cell for cell in rows.object.sample)
+    is_in_target = any("?" in cell for cell in context.object.sample)
     return is_named_so and not is_in_target and _most(column, lambda cell: "=" in cell)
 
 
-_FIELDS: dict[Field, tuple[str, Callable[[Column, _Rows], bool]]] = {
+#: For each field, in the order of asking: its words in the question, and its test of a column.
+_FIELDS: dict[Field, tuple[str, Callable[[Column, _Context], bool]]] = {
     "status": ("the status", _could_be_status),
     "method": ("the method", _could_be_method),
     "host": ("the site's host", _could_be_host),
@@ -153,6 +162,7 @@ _FIELDS: dict[Field, tuple[str, Callable[[Column, _Rows], bool]]] = {
 
 
 def _is_amount(column: Column) -> bool:
+    """Whether a column holds whole numbers, and is named like the bytes of a response or object."""
     words = _words(column)
     is_whole = _most(
         column, lambda cell: cell.removesuffix(".0").isdecimal(), empty=not column.sample
@@ -166,6 +176,7 @@ def _words(column: Column) -> set[str]:
 
 
 def _cells(column: Column) -> list[str]:
+    """Return the sample without its missing values."""
     return [cell for cell in column.sample if cell not in ("", "-")]
 
 

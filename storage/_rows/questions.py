@@ -25,10 +25,11 @@ def assign_roles(
 ) -> list[tuple[Table, Roles]]:
     """Find what the columns of all tables mean, or raise one `Question`.
 
-    `elsewhere` holds the names that the user has given and that further tables are known to have.
+    Other tasks may read further tables. `elsewhere` holds the `optional_names` that those tables
+    are known to have.
     """
     assigned, paragraphs = [], []
-    answer: dict[str, Any] = {}
+    answer: dict[str, Any] = {}  # The likely answers so far, as arguments of `ingest`.
     for table in tables:
         doubts = []
         while True:
@@ -38,11 +39,12 @@ def assign_roles(
                 assigned.append(roles_of(table, tried, answer.get("links", links)))
                 break
             except Question as question:
-                question = _with_known_trace(question, table, options) if not doubts else question
-                if question.doubt in doubts:
+                if not doubts:
+                    question = _with_known_trace(question, table, options)
+                if question.doubt in doubts:  # The likely answer has not settled this doubt.
                     break
                 doubts.append(question.doubt)
-                _add(answer, question, options)
+                _add_answer(answer, question, options)
             except InputError:
                 # After a trial answer, the fault may lie in that answer.
                 if not answer:
@@ -56,13 +58,17 @@ def assign_roles(
     return assigned
 
 
-def _add(answer: dict[str, Any], question: Question, options: TableOptions) -> None:
-    """The answer for a repeatable flag includes the values that the user has given already."""
+def _add_answer(answer: dict[str, Any], question: Question, options: TableOptions) -> None:
+    """Add a question's likely answer to `answer`.
+
+    A flag that can be repeated keeps the values that the user or an earlier answer has given.
+    """
     for key, value in question.answer.items():
         if isinstance(value, tuple):
             value = (*answer.get(key, getattr(options, key, ())), *value)
         answer[key] = value
-    if "fields" in answer and options.demand_column:  # The user may have given it as a field.
+    # The answer's `fields` replace the user's, which may have included `demand=COLUMN`.
+    if "fields" in answer and options.demand_column:
         answer["demand_column"] = options.demand_column
 
 
@@ -80,7 +86,11 @@ def _with_known_trace(question: Question, table: Table, options: TableOptions) -
 
 
 def optional_names(options: TableOptions) -> set[str]:
-    """Among files of several kinds, a field or an ignored column need not be in every file."""
+    """Return the columns that the user has named, but that need not be in every file.
+
+    The files may be of several kinds. So `--field` and `--ignore-column` apply only to the files
+    that have the column.
+    """
     return {*options.field_columns.values(), *options.ignore_columns}
 
 
@@ -91,7 +101,10 @@ def has_column(table: Table, name: str) -> bool:
 def _for_table(
     options: TableOptions, table: Table, tables: Sequence[Table], elsewhere: Collection[str]
 ) -> TableOptions:
-    """Leave out the `optional_names` that are meant for other tables."""
+    """Leave out the `optional_names` that `table` lacks and another table has.
+
+    A name that no table has is kept, so that it is refused.
+    """
 
     def applies(name: str) -> bool:
         if has_column(table, name):

@@ -1,20 +1,27 @@
-"""Decide which column of a request log holds what: by flags and names, and never by values."""
+"""Decide which column of a request log holds what.
+
+A log has many columns whose values look alike, such as the bytes sent and the time taken. So the
+user's flags and the columns' names decide, and values mostly serve to raise a question. A log may
+also keep a URL's host, path and query in separate columns, which are put together as the id.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from .._logs import Request, find_fields, find_time, request_fields
 from .._readers import Column, Field, Table, TableOptions
-from .free_columns import FreeColumns, ask, joined
+from .free_columns import FreeColumns, ask, joined_id
 from .lookalikes import require_known_host, require_no_link_flags
 from .missing_fields import ask_for_missing_fields, likely_target
 from .roles import Roles, require_exact_ids
 from .samples import only_possible_time
 
-_ID: tuple[Field, ...] = ("host", "fallback_host", "target", "query", "s3_key")
+#: The fields that can be a part of an object's id.
+_ID_FIELDS: tuple[Field, ...] = ("host", "fallback_host", "target", "query", "s3_key")
 
 
 def request_roles(table: Table, options: TableOptions, links: Collection[str] | None) -> Roles:
+    """Find a request log's roles. `links` holds the names that the user gave with `--link`."""
     table = replace(table, columns=table.flattened or table.columns)
     free, given = FreeColumns(table), options.field_columns
     free.take_all_given(options.ignore_columns, "--ignore-column")
@@ -24,7 +31,7 @@ def request_roles(table: Table, options: TableOptions, links: Collection[str] | 
         free.require_column(name, "--field")
     fields = request_fields(table.columns, options)
     link_list = fields.pop("links", None) or free.take_named("links", "--ignore-column")
-    flags = [] if link_list else free.take_named_after(links or ())
+    link_flags = [] if link_list else free.take_named_after(links or ())
     size = size or fields.get("object_size")
     free.require_bytes(size)
     free.require_bytes(fields.get("bytes"))
@@ -34,20 +41,21 @@ def request_roles(table: Table, options: TableOptions, links: Collection[str] | 
     if not (ids or options.all_requests or "host" in given):
         require_known_host(free, fields)
     parts = _parts_of_id(fields, ids, options)
-    object = _object(table, parts, ids, options)
+    object = _id_column(table, parts, ids, options)
 
-    used = (*ids, link_list, *(c for f, c in fields.items() if f in parts or f not in _ID))
+    used = [*ids, link_list, *parts.values()]
+    used += [column for field, column in fields.items() if field not in _ID_FIELDS]
     unused = [column for column in free.columns if column not in used]
     time = find_time(fields)
     if "status" not in find_fields(table.columns, given):
-        # As in any table without statuses.
+        # The table may be a plain trace with a few more fields, so the same rules apply to it.
         require_exact_ids(table, object)
         time = time or only_possible_time(unused)
         unused = [column for column in unused if column is not time]
         if not (link_list or table.is_known_trace):
             require_no_link_flags(free, unused, object, links)
     request = _request(table, fields, options)
-    roles = Roles(object, None, size, link_list, tuple(flags), tuple(unused), time)
+    roles = Roles(object, None, size, link_list, tuple(link_flags), tuple(unused), time)
     roles = replace(roles, sent=fields.get("bytes"), request=request)
     require_no_missing_field(free, roles, options)
     return roles
@@ -64,7 +72,7 @@ def require_no_missing_field(free: FreeColumns, roles: Roles, options: TableOpti
         present.add("object_size")
     if roles.time:
         present.add("time")
-    if options.object_columns:
+    if options.object_columns:  # The user has said what the id consists of.
         present |= {"host", "query"}
     if options.ignore_query:
         present.add("query")
@@ -76,13 +84,14 @@ def _ask_for_target(free: FreeColumns, possible: list[Column]) -> None:
     doubt = "cannot tell which column holds the requests' targets"
     if not possible:
         free.refuse(doubt, "--object-column")
-    ask(doubt, "--object-column", free.holds("target", likely_target(possible)))
+    ask(doubt, "--object-column", free.answer_with("target", likely_target(possible)))
 
 
 def _parts_of_id(
     fields: Mapping[Field, Column], ids: list[Column], options: TableOptions
 ) -> dict[Field, Column]:
-    parts: dict[Field, Column] = {field: fields[field] for field in _ID if field in fields}
+    """Return the fields that make up the id. `ids` holds the columns of `--object-column`."""
+    parts: dict[Field, Column] = {field: fields[field] for field in _ID_FIELDS if field in fields}
     if ids:
         return {field: column for field, column in parts.items() if column in ids}
     if options.all_requests:
@@ -90,14 +99,15 @@ def _parts_of_id(
     return parts
 
 
-def _object(
+def _id_column(
     table: Table, parts: Mapping[Field, Column], ids: list[Column], options: TableOptions
 ) -> Column:
     """Put the id together as a URL, unless the user has named columns that are no parts of one."""
-    object = joined(ids, options.ignore_query)
+    object = joined_id(ids, options.ignore_query)
     if object and not ("target" in parts and len(parts) == len(ids)):
         return object
-    # A log's line may have a host even though none of the first lines had.
+    # The id's name, which the report shows, leaves out the parts that are blank in the sample. The
+    # id itself uses all parts, because a later line may have a host.
     seen = {field: c.name or str(c) for field, c in parts.items() if not c.is_blank}
     if "host" in seen and "fallback_host" in seen:
         seen["host"] += f" or {seen.pop('fallback_host')}"
@@ -106,6 +116,6 @@ def _object(
 
 
 def _request(table: Table, fields: Mapping[Field, Column], options: TableOptions) -> Request:
-    if table.is_sheet:
+    if table.is_sheet:  # People pad a sheet's cells with spaces.
         fields = {name: replace(c, text=f"trim({c.text})") for name, c in fields.items()}
     return Request(fields, options.count_uncached)
