@@ -1,4 +1,8 @@
-"""Take a log's lines out of what syslog, Docker and Kubernetes wrap them in."""
+"""Take a log's lines out of the envelopes that syslog, Docker and Kubernetes wrap them in.
+
+An envelope is a prefix before the line, or a JSON object with the line under one key. A line can
+have several envelopes, one from each program that has passed it on.
+"""
 
 import json
 import re
@@ -15,17 +19,18 @@ _PREFIXES = (
     rf"{_ISO} std(?:out|err) [FP] ",
     r"[\w.-]+ +\| ",
     r"\[pod/\S+\] ",
-    # `--timestamps`, but not the time that a Classic Load Balancer's line starts with.
+    # The time that `--timestamps` adds, but not the time that starts a Classic Load Balancer's log.
     rf"{_ISO} (?!\S+ \S+:\d+ )",
 )
-#: To try in turn, with ever fewer prefixes: a log's own first field may look like one.
+#: Expressions for up to 3, 2, 1 and 0 prefixes. They are tried in turn, because the log's first
+#: field may itself look like a prefix.
 LAYERS = [re.compile(f"(?:{'|'.join(_PREFIXES)}){{0,{most}}}") for most in (3, 2, 1, 0)]
 #: The line's key in the JSON of Docker, journald, Google Cloud, and Vector or Filebeat.
 _KEYS = ("log", "MESSAGE", "textPayload", "message")
 
 
 def unwrapped(line: str, layers: re.Pattern[str]) -> str:
-    """Return the line itself, without a line end, if it is in no envelope."""
+    """Return a line without its JSON envelope, the prefixes that `layers` matches, and its end."""
     if line.startswith("{") and any(f'"{key}"' in line for key in _KEYS):
         try:
             entry = json.loads(line)
@@ -39,7 +44,7 @@ def unwrapped(line: str, layers: re.Pattern[str]) -> str:
 
 
 def unwrapped_copy(file: GivenFile, options: TableOptions, layers: re.Pattern[str]) -> GivenFile:
-    """Copy a file line for line, so that the lines keep their numbers."""
+    """Copy a file without its envelopes. Every line is copied, so the lines keep their numbers."""
     copy = file.scratch.with_suffix(".unwrapped")
     with copy.open("w", encoding="utf-8", newline="") as out:
         out.writelines(f"{unwrapped(line, layers)}\n" for line in all_lines(file, options))

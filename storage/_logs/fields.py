@@ -1,6 +1,6 @@
 """Find the columns that hold the fields of a request.
 
-The user's word comes first, and then the columns' names. Values only ever rule a name out: a
+The user's `--field` comes first, and then the columns' names. Values only ever rule a name out: a
 `status` that holds `active` is no HTTP status.
 """
 
@@ -14,7 +14,11 @@ METHODS = ("GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS", "PATCH", "CONNECT"
 
 
 def find_fields(columns: Sequence[Column], given: Mapping[Field, str]) -> dict[Field, Column]:
-    """Return each field's column. In JSON they may all be inside one object, as `httpRequest`."""
+    """Return each field's column. `given` names the columns that the user has chosen.
+
+    In JSON, the fields may all be inside one object, such as `httpRequest`. So the top level is
+    tried first, and then each object that holds a target, until a target and a status are found.
+    """
     chosen: dict[Field, Column] = {
         field: column for field, name in given.items() for column in columns_called(name, columns)
     }
@@ -34,7 +38,7 @@ def find_fields(columns: Sequence[Column], given: Mapping[Field, str]) -> dict[F
 
 
 def is_request_length(column: Column, columns: Sequence[Column]) -> bool:
-    """Tell nginx's `content_length`, which is the length of the request's body and so no size."""
+    """Recognise nginx's `content_length`, which measures the request's body and not the object."""
     parent, _, name = column.name.rpartition(".")
     if name != "content_length":
         return False
@@ -42,7 +46,11 @@ def is_request_length(column: Column, columns: Sequence[Column]) -> bool:
 
 
 def holds_statuses(column: Column) -> bool:
-    """A `status` may also be `active`, or a `response` a text. Squid's is `TCP_MISS/200`."""
+    """Whether at least half of a column's values are HTTP statuses.
+
+    The name does not show it: a `status` may be `active`, and a `response` may be text. A status
+    may be spelt `200`, `TCP_MISS/200` as in Squid, or `2.0e2` as a float.
+    """
     cells = [cell for cell in column.sample if cell not in ("", "-", "-1", "0", "000")]
     statuses = sum(bool(re.match(r"(\w+/)?[1-5](\d\d\b|\.\d*[eE]\+?0*2)", cell)) for cell in cells)
     return 2 * statuses >= len(cells) and not column.is_blank
@@ -57,30 +65,35 @@ def _by_name(columns: Iterable[Column], parent: str = "") -> dict[str, Column]:
 def _fields_among(
     named: Mapping[str, Column], chosen: Mapping[Field, Column]
 ) -> dict[Field, Column]:
-    """Add to the user's `chosen` fields the ones that have a known name among the columns."""
+    """Return the user's `chosen` fields, and each other field that has a known name in `named`.
+
+    `named` holds the columns by their squashed names. No column is used for two fields.
+    """
     found = dict(chosen)
     for field in NAMES:
-        names = [] if field in chosen else _names(field, named, found)
+        if field in chosen:
+            continue
+        names = _names(field, named, found)
         fitting = [named[n] for n in names if n in named and named[n] not in found.values()]
         if field == "status":
             fitting = [column for column in fitting if holds_statuses(column)]
         elif field == "fallback_host" and "host" in chosen:
             fitting = []
         elif len(fitting) > 1 or field == "method":
-            fitting = [c for c in fitting if c.plain_name != "request" or _holds(field, c)]
-        if fitting:
+            fitting = [c for c in fitting if c.plain_name != "request" or _request_holds(field, c)]
+        if fitting:  # The first column wins, unless it is empty and a later one is not.
             found[field] = max(fitting, key=lambda column: column.kind != "empty")
     return found
 
 
 def _names(field: Field, named: Mapping[str, Column], found: Mapping[Field, Column]) -> list[str]:
-    """Return a field's names, with the ones that have this meaning only in one vendor's logs."""
+    """Return the squashed names to try for a field. Some vendors' logs need other names."""
 
     def is_called(other: Field, *endings: str) -> bool:
         return other in found and squashed(found[other].name).endswith(endings)
 
-    # CloudFront's real-time logs swap the meanings that two fields have in its standard logs.
-    # The standard logs spell one of them `cs(Host)`, or else `cs_host` beside a `date`.
+    # CloudFront has the site in `x-host-header` in standard logs, but in `cs-host` in real-time
+    # logs. A standard log spells the second name `cs(Host)`, or else `cs_host` beside a `date`.
     spelling = named["cshost"].name if "cshost" in named else ""
     is_real_time = spelling.lower() == "cs-host" or (spelling == "cs_host" and "date" not in named)
     if field == "host" and "xhostheader" in named and is_real_time:
@@ -96,8 +109,11 @@ def _names(field: Field, named: Mapping[str, Column], found: Mapping[Field, Colu
     return NAMES[field]
 
 
-def _holds(field: Field, request: Column) -> bool:
-    """A `request` may be a request line or a target, but also a method, as at Fastly, or an id."""
+def _request_holds(field: Field, request: Column) -> bool:
+    """Whether a column called `request` holds `field`, which is the target or the method.
+
+    It may hold a request line or a target, but also a method, as at Fastly, or the request's id.
+    """
     cells = [cell for cell in request.sample if cell]
     fitting = sum("/" in cell if field == "target" else cell in METHODS for cell in cells)
     return 2 * fitting > len(cells)

@@ -1,4 +1,8 @@
-"""Split an nginx `log_format` or an Apache `LogFormat` into its text and its variables."""
+"""Split an nginx `log_format` or an Apache `LogFormat` into its text and its variables.
+
+Apache's codes, such as `%r`, are translated into nginx's variables, such as `$request`. The rest of
+the package therefore knows only nginx's names.
+"""
 
 import re
 import shlex
@@ -11,17 +15,19 @@ from .._files import InputError
 class Placeholder(NamedTuple):
     """A variable in a format string."""
 
-    #: Its name in nginx.
+    #: The variable's name in nginx, without the `$`.
     name: str
     #: The number of spaces that its value is known to contain.
     spaces: int = 0
 
 
+#: A piece of a format string: literal text, or a variable.
 Token = str | Placeholder
 
 _NGINX = re.compile(r"\$\{(\w+)\}|\$(\w+)")
-# Without a query, nginx ends these with a `-`.
+# A target spelt as `$uri$is_args$args`. Without a query, nginx logs a `-` for the last variable.
 _URI_IN_PARTS = re.compile(r"\$\{?uri\}?\$\{?is_args\}?\$(?:\{\w+\}|args|query_string)")
+# The groups are the argument in braces, and the letter of the code.
 _APACHE = re.compile(r"%[<>!\d,]*(?:\{([^}]*)\})?[<>]?(\^\w\w|[A-Za-z%])")
 _APACHE_VARIABLES = {
     "r": "request",
@@ -41,16 +47,18 @@ _SPACES = {"time_local": 1}
 
 
 def split_format(string: str) -> list[Token]:
-    """Take the string alone, or the whole directive as it stands in the server's configuration."""
-    string = string.encode(errors="backslashreplace").decode()  # As a log's stray bytes are read.
-    string = _unquoted(string.strip()).replace('\\"', '"').replace("\\t", "\t")
+    """Split a format string, or the whole directive as it stands in the server's configuration."""
+    # Characters that UTF-8 cannot hold are escaped, as a log's stray bytes are.
+    string = string.encode(errors="backslashreplace").decode()
+    string = _without_directive(string.strip()).replace('\\"', '"').replace("\\t", "\t")
     string = _URI_IN_PARTS.sub("${uri_with_args}${no_args}", string)
     is_nginx = len(_NGINX.findall(string)) >= len(_APACHE.findall(string))
-    tokens = [token for token in (_nginx if is_nginx else _apache)(string) if token]
-    return _with_whole_time(tokens)
+    tokens = _nginx_tokens(string) if is_nginx else _apache_tokens(string)
+    return _with_whole_time([token for token in tokens if token])
 
 
-def _unquoted(string: str) -> str:
+def _without_directive(string: str) -> str:
+    """Take the format string out of `log_format NAME '...';` or `LogFormat "..." NAME`."""
     if not string.startswith(("log_format ", "LogFormat ")):
         return string
     try:
@@ -58,20 +66,21 @@ def _unquoted(string: str) -> str:
     except ValueError as error:
         raise InputError(f"--log-format: {str(error).lower()}") from None
     if directive == "LogFormat":
-        return "".join(words[:1])
+        return words[0] if words else ""
     return "".join(word for word in words[1:] if not word.startswith("escape="))
 
 
-def _nginx(string: str) -> Iterator[Token]:
+def _nginx_tokens(string: str) -> Iterator[Token]:
     end = 0
     for match in _NGINX.finditer(string):
         name = (match[1] or match[2]).lower()
-        yield from (string[end : match.start()], Placeholder(name, _SPACES.get(name, 0)))
+        yield string[end : match.start()]
+        yield Placeholder(name, _SPACES.get(name, 0))
         end = match.end()
     yield string[end:]
 
 
-def _apache(string: str) -> Iterator[Token]:
+def _apache_tokens(string: str) -> Iterator[Token]:
     end = 0
     for match in _APACHE.finditer(string):
         yield string[end : match.start()]
@@ -82,7 +91,8 @@ def _apache(string: str) -> Iterator[Token]:
             yield from ("[", Placeholder("time_local", 1), "]")
         elif letter == "t":
             yield Placeholder("time", argument.count(" "))
-        elif letter == "s" and ">" in match[0]:  # The final status. This name wins over `status`.
+        elif letter == "s" and ">" in match[0]:
+            # `%>s` is the final status, and `status_code` wins over the `status` of a plain `%s`.
             yield Placeholder("status_code")
         elif letter in _APACHE_HEADERS:
             yield Placeholder(f"{_APACHE_HEADERS[letter]}{argument}".lower())

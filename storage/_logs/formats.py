@@ -1,7 +1,8 @@
 """The formats of log lines that are recognised without a flag. Each is an nginx `log_format`.
 
-Beside nginx's variables and the names in `fields`, there are `$_`, a word that is not read,
-`$text`, several of them, and `$virtual_host` and `$site_name`, which must look like hosts.
+A variable is one of nginx's, or a field's name from the module `names`. Four more are special: `$_`
+is a word that is not read, and `$text` is several such words. `$virtual_host` and `$site_name`
+match only values that look like hosts.
 """
 
 _RESPONSE = '[$time_local] "$request" $status $body_bytes_sent'
@@ -9,10 +10,10 @@ _LOAD_BALANCER = '$time_iso8601 $_ $_ $upstream_addr $_ $_ $_ $status $_ $_ $byt
 _ENVOY_START = '[$time_iso8601] "$request" $status $_'
 _ENVOY_END = '$_ $bytes_sent $_ $_ "$_" "$_" "$_" "$host" "$upstream_addr"'
 
-#: It logs the full URL of a request in HTTP/2, and only the path of one in HTTP/1.1.
+#: HAProxy logs the full URL of a request in HTTP/2, and only the path of a request in HTTP/1.1.
 HAPROXY = "HAProxy log"
 
-#: One server can write all of these into one file, and may add fields at the end.
+#: The variants of the common log format. One file may mix them, and add fields at the lines' end.
 COMMON_FORMATS = {
     "common log format": f"$remote_addr - $remote_user {_RESPONSE}",
     "common log format with a virtual host": f"$virtual_host $_ - $remote_user {_RESPONSE}",
@@ -20,6 +21,7 @@ COMMON_FORMATS = {
     "common log format after fields that are not read": f"$text {_RESPONSE}",
 }
 
+#: The formats of single products. A file is read with one only if its first lines show it.
 OTHER_FORMATS = {
     "Squid or Traffic Server log": (
         "$msec $_ $_ $_/$status $bytes_sent $request_method $request_uri $_ $_/$upstream_addr"

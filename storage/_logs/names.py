@@ -2,8 +2,9 @@
 
 from .._readers import Field, plain_name
 
-# For columns, JSON keys and the variables of format strings. The earlier name wins. Letter case
-# and punctuation do not count, so `request.uri` and `RequestURI` are `request_uri`.
+# The names apply to columns, JSON keys and the variables of format strings. If a log has several of
+# a field's names, the one listed first wins. Letter case and punctuation do not count, so
+# `request.uri` and `RequestURI` are `request_uri`.
 _NAMES: dict[Field, str] = {
     "target": "request_uri ClientRequestURI request_url cs-uri url.original request "
     "http.request.uri "
@@ -23,7 +24,7 @@ _NAMES: dict[Field, str] = {
     "host": "x-host-header ClientRequestHost request_host req_host cs-host http_host host_header "
     "req.headers.host url.domain authority virtual_host vhost host site_name server_name domain "
     "bucket bucket_name",
-    # A client need not send a Host header. The server then knows the site by one of these.
+    # A client need not send a Host header. The server's name for the site then stands in.
     "fallback_host": "fallback_host virtual_host vhost host server_name",
     "s3_key": "s3_key",
     "query": "cs-uri-query query_string queryStr args url.query uri_query request_query query",
@@ -41,7 +42,7 @@ _NAMES: dict[Field, str] = {
     "origin_address": "origin_address upstream_addr OriginIP origin_addr serverIp ServiceAddr "
     "upstream_host upstream_ip backend_ip target_ip r-ip",
     "sample_interval": "sampleInterval",
-    # What a CDN says of its own rows. `cdn_marks` has the meaning of the values.
+    # With the remaining fields, a CDN marks rows of its log. `cdn_marks` explains the values.
     "request_source": "ClientRequestSource",
     "from_client": "fastly_is_edge isReceivedFromClient isReceivedFromClient_b",
     "midgress": "isMidgress midgress midgress_traffic",
@@ -58,9 +59,11 @@ NGINX_NAMES = {
 
 
 def squashed(name: str) -> str:
+    """Drop letter case and punctuation, so that `Request-URI` is `requesturi`."""
     return plain_name(name).replace("_", "")
 
 
+#: Each field's names in squashed form, with the preferred name first.
 NAMES: dict[Field, list[str]] = {
     field: [squashed(name) for name in names.split()] for field, names in _NAMES.items()
 }

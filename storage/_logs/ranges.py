@@ -9,6 +9,7 @@ from .._readers import Column, Field
 
 _HEADERS: tuple[Field, ...] = ("content_range", "range")
 _ENDS: tuple[Field, Field] = ("range_start", "range_end")
+#: An SQL literal that captures the first and the last byte. It does not match a list of ranges.
 _ONE_RANGE = r"'^[^0-9,-]*(\d{0,15})-(\d{0,15})(?:/.*|[^0-9,]*)$'"
 
 
@@ -21,7 +22,7 @@ def has_range_sql(fields: Mapping[Field, Column]) -> str:
 
 
 def range_bytes_sql(fields: Mapping[Field, Column], size: str) -> str:
-    """Return SQL for the length of a row's range, in an object whose `size` may be NULL."""
+    """Return SQL for the bytes in a row's range. `size` is SQL for the object's bytes, or NULL."""
     bounds = [
         [f"regexp_extract({fields[field].text}, {_ONE_RANGE}, {group})" for group in (1, 2)]
         for field in _HEADERS
@@ -33,12 +34,15 @@ def range_bytes_sql(fields: Mapping[Field, Column], size: str) -> str:
 
 
 def _offset(text: str) -> str:
-    """Meta's traces have -1 for an offset that is not given."""
+    """Return SQL for a byte offset, or NULL. Meta's traces have -1 for a missing offset."""
     return f"if(try_cast({text} AS BIGINT) BETWEEN 0 AND 1e15, try_cast({text} AS BIGINT), NULL)"
 
 
 def _length(first: str, last: str, size: str) -> str:
-    """`100-` reaches to the object's end, and `-100` is its last 100 bytes."""
+    """Return SQL for the number of bytes from `first` to `last`, either of which may be NULL.
+
+    The range `100-` reaches to the object's end, and `-100` is the object's last 100 bytes.
+    """
     end = f"least({last}, {size} - 1)"
     return (
         f"CASE WHEN {first} <= {end} THEN {end} - {first} + 1 "

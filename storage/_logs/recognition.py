@@ -45,7 +45,7 @@ _CLOCK = re.compile(r"\d\d:\d\d:\d\d|(?<![\w/.])1\d{9}(?:\.\d+|\d{3})?(?![\w/.])
 def open_log_or_table(
     connection: Connection, options: TableOptions, links: Collection[str], file: GivenFile
 ) -> list[Table]:
-    """Open a text file. The list is empty if it has no rows."""
+    """Open a text file as a log or as a table. The list is empty if the file has no rows."""
     lines = first_lines(file.path, options)
     filled = [line.strip() for line in lines[:_SAMPLE_LINES] if line.strip()]
     if options.format in LAYOUTS:
@@ -58,19 +58,21 @@ def open_log_or_table(
         require_no_json_document(file.name, filled)
 
     split = _recognise(connection, file.name, filled, options)
-    # Else the lines are read as they are, even if they look like envelopes.
-    if not (split and (options.log_format or options.all_requests or is_json_lines(filled))):
+    # A known format can also match a line with its envelope, so envelopes are tried even after a
+    # match. Only a match in JSON, under --log-format or under --all-requests is final.
+    is_final = split and (options.log_format or options.all_requests or is_json_lines(filled))
+    if not is_final:
         for layers in LAYERS:
             inner = [unwrapped(line, layers) for line in filled]
-            is_wrapped = _are_enough(sum(map(str.__ne__, inner, filled)), filled)
+            changed = sum(after != before for after, before in zip(inner, filled, strict=True))
+            is_wrapped = _are_enough(changed, filled)
             if is_wrapped and (split_inner := _recognise(connection, file.name, inner, options)):
                 copy = unwrapped_copy(file, options, layers)
                 whole = open_lines(copy, replace(options, encoding="utf-8"))
                 return split_inner(whole.derived(partial(replace, format="out of its envelope")))
     if not split and options.format == "log":
-        split = partial(
-            _split_lines, options, try_formats(connection, filled, _formats(options)[0])
-        )
+        log = try_formats(connection, filled, _formats(options)[0])
+        split = partial(_split_lines, options, log)
     if split:
         return split(open_lines(file, options))
     if options.log_format is not None:
@@ -80,13 +82,15 @@ def open_log_or_table(
 
 def unknown_log(name: str, line: str, options: TableOptions) -> InputError:
     """Say that most of a file's lines, such as `line`, are in no format that could be read."""
-    problem = "do not fit --log-format" if options.log_format else "are in no known log format"
-    remedy = (
-        "Correct the format string, or give --format log to skip and count such lines"
-        if options.log_format
-        else "Give the server's format string with --log-format, --format log to skip and count "
-        "such lines, or --format lines if each line is one id"
-    )
+    if options.log_format:
+        problem = "do not fit --log-format"
+        remedy = "Correct the format string, or give --format log to skip and count such lines"
+    else:
+        problem = "are in no known log format"
+        remedy = (
+            "Give the server's format string with --log-format, --format log to skip and count "
+            "such lines, or --format lines if each line is one id"
+        )
     return InputError(f"{name}: most lines {problem}. The first is {line[:400]!r}. {remedy}")
 
 
@@ -100,6 +104,7 @@ def any_in_known_format(
 def _recognise(
     connection: Connection, name: str, lines: Sequence[str], options: TableOptions
 ) -> Splitter | None:
+    """Return how to split the file `name`, or None if its first `lines` are in no log format."""
     if options.log_format is None:
         if options.format == "jsonl" or is_json_lines(lines):
             if not is_request_log(json_columns(lines), options):
@@ -123,17 +128,20 @@ def _formats(options: TableOptions) -> list[dict[str, Pattern]]:
     if options.log_format is not None:
         given = tuple(options.field_columns.items())
         return [{"as in --log-format": pattern_of(options.log_format, given)}]
-    # Who names the ids by their position means to read the lines as columns between spaces.
+    # A user who names the ids by their position means the lines to be columns between spaces.
     ids = (*options.object_columns, options.field_columns.get("target", ""))
     by_position = any(map(str.isdecimal, ids)) and options.format is None
     # The common formats come last, as one of them takes any fields before the time.
-    strings = ({} if by_position else OTHER_FORMATS) | COMMON_FORMATS
+    strings = COMMON_FORMATS if by_position else OTHER_FORMATS | COMMON_FORMATS
     known = {name: pattern_of(string) for name, string in strings.items()}
     return [{"access log": RELEASE_0_1}, known] if options.all_requests else [known]
 
 
 def _are_enough(count: int, lines: Sequence[str]) -> bool:
-    """A file's start may be mostly other lines. Whether all of it is, shows when it is read."""
+    """Whether `count` is at least a fifth of the first lines.
+
+    The bar is low because a log may start with other lines. The full read checks the whole file.
+    """
     return 5 * count >= len(lines)
 
 
@@ -150,21 +158,23 @@ def _open_table(
 ) -> list[Table]:
     """Open a file that is no known log, unless it looks like an unknown one."""
     has_ids = options.object_columns or "target" in options.field_columns
-    is_left_to_us = not (options.format or has_ids or options.demand_column)
-    is_like_log = is_left_to_us and 2 * sum(map(_is_like_log_line, filled)) > len(filled)
+    is_declared_table = options.format or has_ids or options.demand_column
+    is_like_log = not is_declared_table and 2 * sum(map(_is_like_log_line, filled)) > len(filled)
     try:
         tables = open_text_table(options, links, file, lines)
     except UnclearHeader:
         if not is_like_log:
             raise
     else:
-        if not (is_like_log and tables) or any(column.name for column in tables[0].columns):
+        if not is_like_log or not tables:
+            return tables
+        if any(column.name for column in tables[0].columns):  # A header shows a table after all.
             return tables
     raise unknown_log(file.name, filled[0], options)
 
 
 def _is_like_log_line(line: str) -> bool:
-    """A method and a time show a log. So does either, in a row of words that is no table's."""
-    signs = bool(_METHOD.search(line)) + bool(_CLOCK.search(line))
+    """Whether a line has two of three signs: a method, a time, and many words between spaces."""
+    has_method, has_time = bool(_METHOD.search(line)), bool(_CLOCK.search(line))
     is_wordy = len(line.split()) > 4 and not re.search(r"[\t,;|]\S", line)
-    return signs + is_wordy > 1
+    return sum([has_method, has_time, is_wordy]) >= 2

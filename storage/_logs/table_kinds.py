@@ -11,9 +11,10 @@ from .._readers import INCIDENTAL_NAMES, USUAL_NAMES, Column, Field, TableOption
 from .fields import METHODS, find_fields, is_request_length
 from .names import squashed
 
-#: A plain table can have these fields too.
+#: The fields that do not make a request log: a table of counts or a plain trace has them too.
 PLAIN_FIELDS: frozenset[Field] = frozenset({"target", "object_size", "time", "date", "links"})
 
+#: The fields that decide whether a request counts, or how much.
 _DECIDING_FIELDS: set[Field] = {
     *("status", "method", "content_range", "range", "range_start", "range_end", "sample_interval"),
     *("request_source", "from_client", "midgress", "cache_status"),
@@ -37,6 +38,7 @@ def request_fields(columns: Sequence[Column], options: TableOptions) -> dict[Fie
     for field in fields.keys() - given.keys():
         if not _is_about_http(field, fields[field]):
             del fields[field]
+    # Without a status, a column `size` is the object's size, and not the bytes of a response.
     is_size = "bytes" in fields and squashed(fields["bytes"].name) in ("size", "sizebytes")
     if is_size and "bytes" not in given and "object_size" not in fields and not sizes:
         fields["object_size"] = fields.pop("bytes")
@@ -65,7 +67,7 @@ def is_request_log(columns: Sequence[Column], options: TableOptions) -> bool:
             return False
     if not ("target" in fields or options.object_columns) or options.demand_column is not None:
         return False
-    # Traefik numbers its requests in `RequestCount`.
+    # Traefik's log, known by `DownstreamStatus`, has a `RequestCount` that only numbers the rows.
     if options.requests or any(c.plain_name == "downstreamstatus" for c in fields.values()):
         return True
     ignored = _called(options.ignore_columns, columns)
@@ -81,6 +83,7 @@ def is_request_log(columns: Sequence[Column], options: TableOptions) -> bool:
 
 
 def has_request_lines(target: Column) -> bool:
+    """Whether the targets are request lines, such as `GET /a HTTP/1.1`."""
     return any(re.match(r"[A-Z]+ \S.* HTTP/", cell) for cell in target.sample)
 
 
@@ -89,7 +92,7 @@ def _called(names: Sequence[str], columns: Sequence[Column]) -> list[Column]:
 
 
 def _is_about_http(field: Field, column: Column) -> bool:
-    """A `method` may also be one of payment, and a `range` one of prices."""
+    """Check a field's values: a `method` may be a way to pay, and a `range` a range of prices."""
     if field == "method" and column.sample:
         return any(cell.upper() in METHODS for cell in column.sample)
     if field == "range" and column.plain_name == "range" and column.sample:

@@ -1,7 +1,9 @@
-"""The public research traces, each as a row in a table.
+"""Read the public research traces, whose columns have a published meaning.
 
-A trace is known by the names in its header. One without a header is named with `--format`: its
-values could be anything, so they only serve to suggest that flag.
+Each trace is declared here with the columns of its fields. The declaration is added to the user's
+options, as if it had been given with `--field`. A trace with a header is recognised by its columns'
+names. A trace without one needs `--format`, or its usual ending of the file's name: its values
+could mean anything, so alone they only serve to suggest that flag.
 """
 
 from collections.abc import Mapping
@@ -18,6 +20,7 @@ from .names import squashed
 class KnownTrace(NamedTuple):
     """What a trace's published description says."""
 
+    #: What the report and the messages call the trace.
     name: str
     #: The name of each field's column.
     fields: Mapping[Field, str]
@@ -29,10 +32,11 @@ class Layout(NamedTuple):
     """The columns of a trace without a header."""
 
     trace: KnownTrace
+    #: The general format that splits the trace's lines into cells.
     format: FileFormat
-    #: The columns' names, each with the kind of its values.
+    #: The columns' names in order, each with the `Column.kind` of its values.
     columns: Mapping[str, str]
-    #: Whether further numbers may follow.
+    #: Whether further columns of numbers may follow.
     is_open_ended: bool = False
     #: The ending of a file's name that stands for `--format`.
     suffix: str | None = None
@@ -42,7 +46,7 @@ _WIKIMEDIA: dict[Field, str] = {"time": "relative_unix", "bytes": "response_size
 _WITH_HEADER = (
     KnownTrace("Wikimedia's upload trace", {**_WIKIMEDIA, "target": "hashed_path_query"}, "s"),
     KnownTrace("Wikimedia's text trace", {**_WIKIMEDIA, "target": "hashed_host_path_query"}, "s"),
-    # It samples whole objects, so its `SamplingRate` multiplies nothing.
+    # Meta samples objects and keeps all their requests, so its `SamplingRate` is not read.
     KnownTrace(
         "Meta's CDN trace",
         {
@@ -55,6 +59,7 @@ _WITH_HEADER = (
         },
     ),
 )
+#: The traces without a header, by their value of `--format`.
 LAYOUTS: dict[FileFormat, Layout] = {
     "twitter": Layout(
         KnownTrace(
@@ -84,7 +89,7 @@ LAYOUTS: dict[FileFormat, Layout] = {
 
 
 def as_known_trace(table: Table, options: TableOptions) -> tuple[Table, TableOptions]:
-    """Add to the user's options what a known trace's description says. Leave any other table."""
+    """Add a known trace's fields to the user's options. Any other table comes back unchanged."""
     if options.demand_column is not None or table.is_log:
         return table, options
     if layout := _layout_of(table, options):
@@ -96,18 +101,18 @@ def as_known_trace(table: Table, options: TableOptions) -> tuple[Table, TableOpt
 
     # A column that the user has given any meaning keeps that meaning.
     given = options.field_columns
-    spoken_for = [*given.values(), *options.ignore_columns, *options.object_columns]
+    user_names = [*given.values(), *options.ignore_columns, *options.object_columns]
     if options.size_column is not None:
-        spoken_for.append(options.size_column)
-    taken = {c.name for name in spoken_for for c in columns_called(name, table.columns)}
+        user_names.append(options.size_column)
+    taken = {c.name for name in user_names for c in columns_called(name, table.columns)}
     fields = {field: name for field, name in trace.fields.items() if name not in taken}
     if options.size_column is not None:
         fields.pop("object_size", None)
     if options.object_columns:
         fields.pop("target", None)
     format = f"{trace.name}, {table.format}"
-    known = partial(replace, format=format, is_known_trace=True, time_unit=trace.time_unit)
-    return table.derived(known), replace(options, fields=fields | given, requests=True)
+    mark_as_known = partial(replace, format=format, is_known_trace=True, time_unit=trace.time_unit)
+    return table.derived(mark_as_known), replace(options, fields=fields | given, requests=True)
 
 
 def likely_format(table: Table) -> FileFormat | None:
@@ -135,6 +140,7 @@ def _trace_with_header(table: Table) -> KnownTrace | None:
 
 
 def _layout_of(table: Table, options: TableOptions) -> Layout | None:
+    """Return the layout that `--format` names, or that the file's name and columns both fit."""
     if options.format is not None:
         return LAYOUTS.get(options.format)
     format = None if options.all_requests else likely_format(table)
@@ -144,6 +150,7 @@ def _layout_of(table: Table, options: TableOptions) -> Layout | None:
 
 
 def _with_names(table: Table, layout: Layout) -> Table:
+    """Give the table's columns the layout's names."""
     names, further = [*layout.columns], len(table.columns) - len(layout.columns)
     if further < 0 or (further and not layout.is_open_ended):
         raise InputError(

@@ -1,4 +1,9 @@
-"""W3C extended logs, as CloudFront and IIS write them. A `#Fields` line names the columns below."""
+"""Split W3C extended logs, as CloudFront and IIS write them, into columns.
+
+A `#Fields` line names the columns of the lines below it, and a later `#Fields` line may change
+them. So a file becomes one table for each different list of names, which is called a layout here.
+The SQL in this module reads a whole line from the column `c0`.
+"""
 
 import re
 from collections.abc import Sequence
@@ -11,9 +16,12 @@ from .._readers import Column, Table, rows_of
 from .fields import find_fields
 
 _FIELDS = "#Fields:"
-# Files joined with `cat` bring their byte-order marks along.
+# A directive starts with `#`. In files joined with `cat`, a byte-order mark may come before it.
 _IS_DIRECTIVE = "(prefix(c0, '#') OR prefix(c0, chr(65279) || '#'))"
+#: The names in a `#Fields` line, with single spaces between them. Any other line gives no names.
 _NAMES = r"trim(regexp_replace(regexp_extract(c0, '^\x{feff}?#Fields:(.*)', 1), '\s+', ' ', 'g'))"
+#: A line's cells, which stand between tabs or else between spaces. The slow second case handles
+#: quoted cells and runs of spaces.
 _CELLS = (
     "CASE WHEN contains(c0, chr(9)) THEN string_split(c0, chr(9)) "
     "WHEN contains(c0, ' \"') OR contains(c0, '  ') THEN list_transform("
@@ -29,26 +37,28 @@ def is_w3c_log(lines: Sequence[str]) -> bool:
 
 def w3c_tables(connection: Connection, lines: Table) -> list[Table]:
     """Split a table of whole lines into a table for each different `#Fields`."""
-    lines, layouts = rows_of(
+    # The other directives make one more group, and yet another group shows that there are too many.
+    lines, directives = rows_of(
         connection,
         lines,
         f"SELECT {_NAMES}, count(*) FROM given WHERE {_IS_DIRECTIVE} GROUP BY 1 ORDER BY 1 "
         f"LIMIT {W3C_LAYOUTS.most + 2}",
     )
-    named = [names for names, _ in layouts if names]
-    if len(named) > W3C_LAYOUTS.most:
+    layouts = [names for names, _ in directives if names]
+    if len(layouts) > W3C_LAYOUTS.most:
         raise InputError(f"{lines.name} has more than {W3C_LAYOUTS.most} different #Fields lines")
-    comments = sum(count for _, count in layouts)
+    comments = sum(count for _, count in directives)
     return [
-        lines.derived(partial(_table, names, named, comments if names == named[0] else None))
-        for names in named
+        lines.derived(partial(_table, names, layouts, comments if names == layouts[0] else None))
+        for names in layouts
     ]
 
 
 def _table(names: str, layouts: Sequence[str], comments: int | None, lines: Table) -> Table:
     """Return the rows below the `#Fields` lines that list these `names`.
 
-    The file's first table also gets the number of `comments`, and any lines above all `#Fields`.
+    Only the table of `layouts[0]` reports the file's skipped lines, so `comments`, the number of
+    directives, is None for the other tables. It also gets any lines above the first `#Fields`.
     """
     relation = lines.relation
     if len(layouts) > 1:
@@ -67,7 +77,8 @@ def _table(names: str, layouts: Sequence[str], comments: int | None, lines: Tabl
         raise InputError(
             f"{lines.name}: there is no cs-uri-stem or cs-uri in #Fields: {names[:200]}"
         )
-    # CloudFront adds fields at the end. Between spaces, one too many may be a part of any other.
+    # Extra cells between tabs are allowed, because CloudFront adds new fields at the end. Between
+    # spaces, an extra cell may come from a space inside any value, so the line cannot be read.
     width = len(columns)
     return replace(
         lines,
