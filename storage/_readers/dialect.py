@@ -20,10 +20,12 @@ from .splitting import WHITE_SPACE, Record, split_records
 from .vocabulary import TIME_NAMES, USUAL_NAMES, kind_of, kind_of_column, plain_name
 
 _SAMPLE_LINES = 2000
+#: A header is looked for among this many records at the top.
 _HEADER_REACH = 30
 # A hashtag is an id; `# text` and the `#Fields: ...` of W3C logs are comments.
 _COMMENT = re.compile(r"#(?:[A-Z][\w-]*:)?(?: +|$)")
-# In order of preference: `a;1,5` has a decimal comma, and `a,1,x|y` a list of links.
+# The delimiters to try under each `--format`. An earlier one wins a tie, because `a;1,5` has a
+# decimal comma, and `a,1,x|y` a list of links.
 _DELIMITERS = {None: "\t;,|", "csv": ";,|", "tsv": "\t"}
 
 
@@ -33,13 +35,17 @@ class UnclearHeader(InputError):
 
 @dataclass(frozen=True)
 class Dialect:
-    """How a text file is laid out. `sample` holds its first rows, each of `width` cells."""
+    """How a text file is laid out."""
 
     format: Literal["table", "jsonl", "log"]
+    #: None if each line is one cell.
     delimiter: str | None
+    #: The first rows of data, each with `width` cells.
     sample: Sequence[Sequence[str]]
+    #: The number of columns.
     width: int = 1
     header: Record | None = None
+    #: The number, from 1, of the first line below the header and the comments.
     first_line: int = 1
 
 
@@ -55,6 +61,7 @@ def sniff(
     if format == "jsonl" or (format is None and is_json_lines(filled)):
         return Dialect("jsonl", None, [[line] for line in filled])
 
+    # The names that show a header are the usual ones, and the ones that the user has given.
     given = (*options.object_columns, options.demand_column, options.size_column)
     names = {plain_name(name) for name in (*given, *links) if name and not name.isdecimal()}
     names = names.union(TIME_NAMES, *USUAL_NAMES.values())
@@ -75,20 +82,21 @@ def sniff(
     header = _find_header(path, records, names, options.header)
     body = [record for record in records if header is None or record.line > header.line]
     width = len(header.cells) if header else _usual_width(body)
-    while width > 1 and not any(any(r.cells[width - 1 : width]) for r in records):
-        width -= 1
-    return Dialect(
-        "table",
-        delimiter,
-        [(record.cells + [""] * width)[:width] for record in body],
-        width,
-        header and Record(header.line, header.cells[:width]),
-        header.line + 1 + "".join(header.cells).count("\n") if header else comments + 1,
-    )
+    while width > 1 and not any(len(r.cells) >= width and r.cells[width - 1] for r in records):
+        width -= 1  # The last column is empty throughout, as where each line ends in a delimiter.
+    sample = [(record.cells + [""] * width)[:width] for record in body]
+    if header is None:
+        return Dialect("table", delimiter, sample, width, None, comments + 1)
+    header_lines = 1 + "".join(header.cells).count("\n")  # A quoted name may span lines.
+    header = Record(header.line, header.cells[:width])
+    return Dialect("table", delimiter, sample, width, header, header.line + header_lines)
 
 
 def _without_comments(lines: Sequence[str], names: Collection[str]) -> tuple[list[str], int]:
-    """Blank the comments at the top, and count their lines. The last may hold the header."""
+    """Return the lines with the comments at the top blanked, and the last comment's line number.
+
+    A last comment such as `# id count` is the header, and is kept without its `#`.
+    """
     top = takewhile(lambda line: _COMMENT.match(line) or not line.strip(), lines)
     count = max((number for number, line in enumerate(top, 1) if line.strip()), default=0)
     kept = ["\n"] * count + list(lines[count:])
@@ -108,6 +116,7 @@ def _filled_records(lines: Sequence[str], delimiter: str | None) -> list[Record]
 
 
 def _usual_width(records: Sequence[Record]) -> int:
+    """Return the most frequent number of cells. The larger number wins a tie."""
     widths = Counter(len(record.cells) for record in records)
     return max(widths, key=lambda width: (widths[width], width), default=1)
 
@@ -117,7 +126,7 @@ def _count_names(record: Record, names: Collection[str]) -> int:
 
 
 def _is_name(cell: str, names: Collection[str]) -> bool:
-    """`Page` is a column's name, but `/page` is an id."""
+    """Whether a cell is a known name of a column. `Page` is one, but `/page` is an id."""
     return not cell.startswith(("/", ".")) and plain_name(cell) in names
 
 
@@ -129,7 +138,7 @@ def _find_delimiter(lines: Sequence[str], candidates: str, names: Collection[str
         split = [record for record in records if len(record.cells) > 1]
         width = _usual_width(split)
         alike = sum(len(record.cells) == width for record in split)
-        # A `links` cell such as `a|b` is full of names too, but does not start its line.
+        # A list of links such as `a|b` is full of known names too, so `|` cannot show a header.
         has_header = delimiter != "|" and any(
             _count_names(record, names) > 1 for record in records[:_HEADER_REACH]
         )
@@ -139,7 +148,11 @@ def _find_delimiter(lines: Sequence[str], candidates: str, names: Collection[str
 
 
 def _has_spaced_columns(lines: Sequence[str], names: Collection[str]) -> bool:
-    """Tell `12 /home` from an id with a space in it: one position holds numbers throughout."""
+    """Whether spaces separate columns, as in `12 /home`, and are not a part of the ids.
+
+    Most lines must have several words. And either the first such line is all names, or the lines
+    have numbers or times as their first, second or last word.
+    """
     rows = [cells for line in lines if len(cells := line.split()) > 1]
     if 2 * len(rows) <= len(lines):
         return False
@@ -150,6 +163,7 @@ def _has_spaced_columns(lines: Sequence[str], names: Collection[str]) -> bool:
 
 
 def _is_one_csv_column(path: Path, lines: Sequence[str]) -> bool:
+    """Whether a file without delimiters is CSV nonetheless, by its quotes or by its name."""
     is_quoted = all(line.startswith('"') for line in lines[1:] or lines)
     return is_quoted or bool({".csv", ".tsv"} & {suffix.lower() for suffix in path.suffixes})
 
@@ -157,17 +171,21 @@ def _is_one_csv_column(path: Path, lines: Sequence[str]) -> bool:
 def _find_header(
     path: Path, records: Sequence[Record], names: Collection[str], expected: bool | None
 ) -> Record | None:
+    """Return the header, or None without one. `expected` is the user's `--header`, if given."""
     if expected is False or not records:
         return None
     # A title is narrower than the table, or padded to its width with empty cells.
     width, top = _usual_width(records), records[:_HEADER_REACH]
-    full = [r for r in top if len(r.cells) >= width and any(r.cells[width > 1 :])] or [records[0]]
+    start = 1 if width > 1 else 0
+    full = [r for r in top if len(r.cells) >= width and any(r.cells[start:])] or [records[0]]
+
+    # A record with several known names is the header, unless data seems to run right into it.
     named = max(top, key=lambda record: _count_names(record, names))
     if _count_names(named, names) > 1:
         above = [record for record in full if record.line < named.line]
         if not above or above[-1].line + 1 < named.line:
             return named
-        if _tops_numbers(named, _below(named, records)):
+        if _has_text_over_numbers(named, _below(named, records)):
             if len(above) > 1 and above[-2].line + 2 == named.line:
                 raise InputError(
                     f"{path}, line {named.line}: the rows above this header look like data: move "
@@ -175,32 +193,36 @@ def _find_header(
                 )
             return named
 
+    # Otherwise, only the first full record can be the header, or the second one below a title.
     first = full[0]
     if len(full) > 1 and _is_title(first, full[1], _below(full[1], records), names):
         return full[1]
     if expected:
         return first
-    verdict = (_heads_column if width == 1 else _heads_table)(first, _below(first, records), names)
-    if verdict is None:
+    heads = _heads_column if width == 1 else _heads_table
+    is_header = heads(first, _below(first, records), names)
+    if is_header is None:
+        remedy = "--header or --no-header"
+        if width > 1:
+            remedy += ", or --format lines if each line is one id"
         raise UnclearHeader(
             f"{path}, line {first.line}: cannot tell whether {', '.join(map(repr, first.cells))} "
-            "is a header or data: give --header or --no-header"
-            + (", or --format lines if each line is one id" if width > 1 else "")
+            f"is a header or data: give {remedy}"
         )
-    return first if verdict else None
+    return first if is_header else None
 
 
 def _is_title(
     first: Record, second: Record, columns: Sequence[Sequence[str]], names: Collection[str]
 ) -> bool:
-    """Tell a title that is as wide as the table, from the header `second` and its columns."""
+    """Whether `first` is a title as wide as the table, and `second` the header of `columns`."""
     is_set_apart = second.line > first.line + 1
     if len(second.cells) == 1:
         is_phrase = " " in first.cells[0]
         return (is_set_apart or is_phrase) and bool(_heads_column(second, columns, names))
     return (
         (is_set_apart or _count_names(second, names) > _count_names(first, names))
-        and _tops_numbers(second, columns)
+        and _has_text_over_numbers(second, columns)
         and bool(_heads_table(second, columns, names))
     )
 
@@ -211,7 +233,8 @@ def _below(first: Record, records: Sequence[Record]) -> list[list[str]]:
     return [[row[i] for row in rows if i < len(row)] for i in range(len(first.cells))]
 
 
-def _tops_numbers(first: Record, columns: Sequence[Sequence[str]]) -> bool:
+def _has_text_over_numbers(first: Record, columns: Sequence[Sequence[str]]) -> bool:
+    """Whether `first` has text above a column of numbers or times."""
     return any(
         kind_of(cell) == "text" and kind_of_column(column) in ("number", "time")
         for cell, column in zip(first.cells, columns, strict=True)
@@ -221,16 +244,19 @@ def _tops_numbers(first: Record, columns: Sequence[Sequence[str]]) -> bool:
 def _heads_table(
     first: Record, columns: Sequence[Sequence[str]], names: Collection[str]
 ) -> bool | None:
-    """A header has text where the rows below it have numbers or times. None if in doubt."""
+    """Whether `first` is the header of several `columns`, or None if that is in doubt.
+
+    A header has a known name, or has text above numbers or times. It has no number or time itself.
+    """
     kinds = {kind_of(cell) for cell in first.cells}
     is_named = any(
         _is_name(cell, names) and cell not in column
         for cell, column in zip(first.cells, columns, strict=True)
     )
-    tops_numbers = _tops_numbers(first, columns)
+    is_over_numbers = _has_text_over_numbers(first, columns)
     if kinds & {"number", "time"}:
-        return None if is_named or tops_numbers else False
-    if is_named or tops_numbers:
+        return None if is_named or is_over_numbers else False
+    if is_named or is_over_numbers:
         return True
     return False if "empty" in kinds else None
 
@@ -238,7 +264,10 @@ def _heads_table(
 def _heads_column(
     first: Record, columns: Sequence[Sequence[str]], names: Collection[str]
 ) -> bool | None:
-    """A header has a usual name. A lone word above ids that are not words is in doubt."""
+    """Whether `first` is the header of a single column, or None if that is in doubt.
+
+    A header has a known name. Any other word above ids that are not words is in doubt.
+    """
     top, ids = first.cells[0], columns[0]
     if _is_name(top, names):
         return None if top in ids else True

@@ -1,4 +1,9 @@
-"""The one place where users' bytes become text."""
+"""Find the encoding of a user's file, and decode it.
+
+Spreadsheets save text in UTF-8, UTF-16 or Windows-1252, and often do not say which. A byte-order
+mark settles it. Without one, zero bytes show UTF-16, and bytes that are invalid in UTF-8 show
+Windows-1252.
+"""
 
 import codecs
 import io
@@ -44,6 +49,7 @@ def marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
+    # In UTF-16, the high byte of an ASCII character is zero, and the low byte is not.
     even, odd = start[0:4096:2], start[1:4096:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if high.count(0) > len(high) / 8 + 4 * low.count(0):
@@ -69,7 +75,10 @@ def likely_encoding(blocks: Iterable[bytes]) -> str:
 
 
 def require_western(start: bytes, path: Path, advice: str) -> None:
-    """Refuse another code page, in which whole words lie beyond ASCII, not the odd letter."""
+    """Refuse text in a code page other than Windows-1252, such as a Cyrillic one.
+
+    Western text has single letters beyond ASCII. In other scripts, whole words lie beyond it.
+    """
     words = list(re.finditer(rb"[\x80-\xff]{4,}", start))
     if 2 * sum(len(word[0]) for word in words) > len(re.findall(rb"[\x80-\xff]", start)):
         line = start.count(b"\n", 0, words[0].start()) + 1

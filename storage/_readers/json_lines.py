@@ -1,4 +1,8 @@
-"""The columns of JSON Lines, from the keys of their first lines."""
+"""Recognise JSON Lines, and find their columns.
+
+Such a file has no header. So Python parses its first lines, and each key in them becomes a column.
+A key inside an object is named by its path, as in `request.uri`. DuckDB then reads all lines.
+"""
 
 import json
 import re
@@ -11,6 +15,7 @@ from .table import Column
 
 
 def is_json_lines(lines: Sequence[str]) -> bool:
+    """Whether at least half of the lines start like a JSON object."""
     return 2 * sum(bool(re.match(r'\{\s*"', line)) for line in lines) >= len(lines)
 
 
@@ -33,7 +38,7 @@ def json_columns(lines: Sequence[str]) -> tuple[Column, ...]:
         try:
             rows.append(dict(_leaves(json.loads(line, parse_int=str, parse_float=Decimal))))
         except (ValueError, ArithmeticError, RecursionError):
-            continue  # The full read finds it, with its line.
+            continue  # The full read deals with the bad line.
     columns = []
     for position, keys in enumerate(dict.fromkeys(key for row in rows for key in row if key), 1):
         values = [row.get(keys) for row in rows]
@@ -66,6 +71,7 @@ def require_json_object(text: str, where: str) -> None:
 
 
 def _leaves(value: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Yield each value that is not an object, with the path of keys that leads to it."""
     if isinstance(value, dict):
         for key, inner in value.items():
             # Half of a surrogate pair can be written in JSON, but not in SQL.

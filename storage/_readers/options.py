@@ -54,7 +54,7 @@ class TableOptions:
     They survive a round trip through `dataclasses.asdict` and JSON.
     """
 
-    #: Several are joined into one id.
+    #: The column of the ids. Several columns are joined into one id.
     object_column: str | tuple[str, ...] | None = None
     demand_column: str | None = None
     size_column: str | None = None
@@ -68,14 +68,16 @@ class TableOptions:
     ignore_query: bool = False
     all_requests: bool = False
     link_map: str | None = None
-    #: Where fields are, kept as sorted texts `NAME=COLUMN`. They may be given as a mapping.
+    #: The columns of a log's fields, kept as sorted texts `NAME=COLUMN`. A mapping is accepted too.
     fields: tuple[str, ...] | Mapping[str, str | int] | str = ()
     time_unit: TimeUnit | None = None
     count_uncached: bool = False
 
     def __post_init__(self) -> None:
+        """Check the options, and bring the different ways to say one thing into a single form."""
         ids, fields = self.object_columns, _parse_fields(self.fields)
         if ids and fields.keys() & {"target", "host", "query"}:
+            # Beside these fields, `--object-column` can only be another way to name the target.
             if ids != (fields.setdefault("target", ids[0]),):
                 raise InputError("name the id's columns with --object-column or --field, not both")
             ids = ()
@@ -118,10 +120,13 @@ class TableOptions:
 
 
 def _parse_fields(given: Any) -> dict[str, str]:
+    """Return the column of each field, from a mapping or from texts `NAME=COLUMN`."""
     if isinstance(given, Mapping):
         given = [f"{name}={column}" for name, column in given.items()]
+    elif isinstance(given, str):
+        given = [given]
     known, columns = (*get_args(Field), "demand"), {}
-    for text in [given] if isinstance(given, str) else given:
+    for text in given:
         name, _, column = str(text).partition("=")
         name = name.strip().lower().replace("-", "_")
         name = _SYNONYMS.get(name, name)

@@ -1,4 +1,8 @@
-"""Traces in oracleGeneral, the binary format in which libCacheSim's public traces come."""
+"""Open traces in oracleGeneral, the binary format in which libCacheSim's public traces come.
+
+A file has a record of 24 bytes for each request. DuckDB cannot read the records, so they are copied
+into Parquet files.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,14 +18,18 @@ from .options import TableOptions
 from .parquet_and_frames import typed_table
 from .table import GivenFile, Table
 
-#: `next` is the number of the next request for the same object, or -1 or the largest value.
+#: `time` is in seconds, and `size` in bytes. `next` is the number of the next request for the same
+#: object. After the object's last request, it is -1 or the largest int64.
 _RECORD = np.dtype([("time", "<u4"), ("object", "<u8"), ("size", "<u4"), ("next", "<i8")])
 _COLUMNS = ["time", "object", "size"]
 _RECORDS_AT_ONCE = 2**20
 
 
 def is_oracle_general(path: Path) -> bool:
-    """The format has no mark. But its times ascend, and no text has such small `next` fields."""
+    """Recognise the format by its first records, because it has no magic number.
+
+    The times mostly ascend, and the `next` fields are far smaller than eight bytes of text can be.
+    """
     start = read_start(path, 1000 * _RECORD.itemsize)
     if not start or len(start) % _RECORD.itemsize:
         return False
@@ -58,6 +66,7 @@ def open_oracle_general(
 
 
 def _records(path: Path) -> Iterator[np.ndarray]:
+    """Yield the file's records, `_RECORDS_AT_ONCE` at a time."""
     held, length = bytearray(), _RECORDS_AT_ONCE * _RECORD.itemsize
     for block in read_blocks(path):
         held += block

@@ -1,4 +1,9 @@
-"""Tables whose columns have types: Parquet files, DataFrames and arrays."""
+"""Open the tables whose columns have types: Parquet files, DataFrames and arrays.
+
+DuckDB reads them without any parsing. Each column is also offered as text, so that the rules for
+text files find the roles here too. A request log may keep its fields inside structs or dicts. Such
+inner fields become further columns, with names such as `request.uri`.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -31,7 +36,7 @@ _SAMPLE_ROWS = 2000
 
 def open_parquet(connection: Connection, file: GivenFile) -> list[Table]:
     """Open a Parquet file. The list is empty if it has no rows."""
-    path = plain = file.path
+    path = plain = file.path  # `plain` is the file that DuckDB can read, which may be a copy.
     compression = compression_of(path)
     if compression or not can_name(path):
         plain = file.scratch.with_suffix(".parquet")
@@ -47,7 +52,7 @@ def open_parquet(connection: Connection, file: GivenFile) -> list[Table]:
             inner |= {key: sql for key, sql in _partitions(file) if key not in whole.columns}
             scan = f"(SELECT {', '.join(['*', *inner.values()])} FROM {scan})"
             tables = typed_table(connection, file.name, format, scan, [*whole.columns, *inner])
-            return [_set_apart(table, len(inner)) for table in tables]
+            return [_with_flattened(table, len(inner)) for table in tables]
     except Unreadable as error:
         raise InputError(
             f"{path}: the Parquet file is truncated or damaged ({first_line(error)})"
@@ -65,15 +70,23 @@ def open_in_memory(connection: Connection, source: Any) -> list[Table]:
     connection.register("given", pd.DataFrame(given, copy=False))
     name = f"the {type(source).__name__}"
     tables = typed_table(connection, name, "in memory", "given", list(map(str, names)))
-    return [_set_apart(table, len(inner)) for table in tables]
+    return [_with_flattened(table, len(inner)) for table in tables]
 
 
 def _inner_fields(columns: Iterable[tuple[str, str, Any]]) -> Iterator[tuple[str, str]]:
-    """Yield the name and the SQL of each field of a struct, given the columns' and their types."""
+    """Yield the name and the SQL of each field inside the structs, at any depth.
+
+    Each column is given as its name, its SQL and its DuckDB type.
+    """
     for name, sql, type in columns:
-        for key, inner in type.children if type.id == "struct" else ():
-            field = f"{name}.{key}", f"struct_extract({sql}, {literal(key)})"
-            yield from _inner_fields([(*field, inner)]) if inner.id == "struct" else [field]
+        if type.id != "struct":
+            continue
+        for key, field_type in type.children:
+            field_name, field_sql = f"{name}.{key}", f"struct_extract({sql}, {literal(key)})"
+            if field_type.id == "struct":
+                yield from _inner_fields([(field_name, field_sql, field_type)])
+            else:
+                yield field_name, field_sql
 
 
 def _partitions(file: GivenFile) -> Iterator[tuple[str, str]]:
@@ -92,7 +105,7 @@ def _inner_columns(frame: pd.DataFrame) -> Iterator[tuple[Any, pd.Series]]:
             yield from pd.json_normalize(records).add_prefix(f"{name}.").items()
 
 
-def _set_apart(table: Table, inner: int) -> Table:
+def _with_flattened(table: Table, inner: int) -> Table:
     """Move the last `inner` columns, which are fields of records, to `Table.flattened`."""
     if not inner:
         return table
@@ -115,6 +128,8 @@ def _as_frame(source: Any) -> pd.DataFrame:
     except (TypeError, ValueError) as error:
         raise InputError(f"cannot read the {type(source).__name__}: {error}") from error
 
+    # If all columns have other roles, the ids are in the index. Otherwise the index becomes a
+    # column too, unless it only numbers the rows.
     index = source.index
     others = USUAL_NAMES["demand"] | USUAL_NAMES["size"] | USUAL_NAMES["links"]
     if all(plain_name(str(name)) in others for name in source.columns) and index.nlevels == 1:
@@ -124,7 +139,11 @@ def _as_frame(source: Any) -> pd.DataFrame:
 
 
 def _for_duckdb(column: pd.Series) -> pd.Series:
-    """Spell out Python objects, whose common type DuckDB would guess from a sample."""
+    """Return a column as numbers that DuckDB can read, or else as text.
+
+    DuckDB would guess the type of Python objects from a sample. It reads neither float16 (`e`) nor
+    long doubles (`g`), and only the machine's byte order.
+    """
     if column.dtype.kind in "biuf":
         if isinstance(column.dtype, np.dtype):
             native = column.dtype.newbyteorder("=")
@@ -170,10 +189,12 @@ def typed_table(
     numbered = f"(SELECT row_number() OVER () AS line, * FROM {relation})"
     (count,) = one_row(connection, f"SELECT count(*) FROM {relation}")
     careful = Table(name, format, columns, numbered, count, None, unit="row", decimal="point")
+    # There is nothing to tidy, but only the careful reading names a bad row.
     return [replace(careful, carefully=lambda: careful)]
 
 
 def _number_sql(column: str, type: str) -> str | None:
+    """Return SQL for a column's values as doubles, or None if its type is not a number's."""
     if type in ("float", "decimal"):
         # By way of its digits, 0.1 becomes the double that it would be in a text file.
         return f"{column}::VARCHAR::DOUBLE"

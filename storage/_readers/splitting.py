@@ -1,4 +1,7 @@
-"""Split lines into cells, keeping the number of the line on which each record starts."""
+"""Split lines into cells, keeping the number of the line on which each record starts.
+
+A record is one row of a table. It spans several lines if a quoted cell contains a line end.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -14,6 +17,7 @@ _QUOTED = re.compile(r'([^"]*(?:""[^"]*)*)"(?!") *')
 
 
 class Record(NamedTuple):
+    #: The number of the record's first line, from 1.
     line: int
     cells: list[str]
 
@@ -56,10 +60,10 @@ def _split_quoted(text: str, more: Iterator[tuple[int, str]], delimiter: str) ->
         end = text.find(delimiter, start)
         end = len(text) if end < 0 else end
         cell = text[start:end]
-        if cell.lstrip(" ").startswith('"') and not _has_own_quote(text, start, delimiter):
+        if cell.lstrip(" ").startswith('"') and not _is_literal_quote(text, start, delimiter):
             inside = text.index('"', start) + 1
             quoted = _QUOTED.match(text, inside)
-            while not quoted:
+            while not quoted:  # The cell goes on in the next line.
                 _, following = next(more, (0, ""))
                 if not following or len(text) > ROW_CHARACTERS.most:
                     return None
@@ -68,14 +72,18 @@ def _split_quoted(text: str, more: Iterator[tuple[int, str]], delimiter: str) ->
             cell, end = quoted[1].replace('""', '"'), quoted.end()
             if text[end : end + 1] not in (delimiter, "\n", ""):
                 return None
-            end += text[end:] == "\n"
+            if text[end:] == "\n":
+                end += 1  # No further cell follows.
         cells.append(cell)
         start = end + 1
     return cells
 
 
-def _has_own_quote(text: str, start: int, delimiter: str) -> bool:
-    """Tell a cell such as `"Weird Al" Yankovic`: many programs write TSV without any quoting."""
+def _is_literal_quote(text: str, start: int, delimiter: str) -> bool:
+    """Whether the quote that opens the cell at `start` is a part of the cell's text.
+
+    Many programs write TSV without any quoting, and so write cells such as `"Weird Al" Yankovic`.
+    """
     if delimiter != "\t":
         return False
     quoted = _QUOTED.match(text, text.index('"', start) + 1)

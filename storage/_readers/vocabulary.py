@@ -1,4 +1,8 @@
-"""What column names and cell values usually mean."""
+"""What column names and cell values usually mean.
+
+A header is recognised by these names, and so are the roles of its columns. The names are compared
+in the form that `plain_name` gives.
+"""
 
 import re
 from collections import Counter
@@ -9,11 +13,11 @@ Kind = Literal["empty", "number", "time", "text"]
 
 
 def _words(text: str) -> frozenset[str]:
-    """Return the names in `text`, and `object_id` as `objectid` too, which is `objectId` folded."""
+    """Return the names in `text`, each also without underscores, so that `objectId` matches."""
     return frozenset(text.split() + text.replace("_", "").split())
 
 
-# A column called by the role's own name wins over the others.
+# The names for each role. A column that is called exactly like the role wins over the others.
 USUAL_NAMES = {
     "object": _words(
         "object objects object_id obj obj_id id key cache_key url uri path request_uri request_url "
@@ -45,17 +49,20 @@ TOTAL_LABELS = tuple(
     for label in ("total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "totaal")
     for colon in ("", ":")
 )
+#: The values of a link's 0/1 column, in lower case.
 YES = ("1", "1.0", "true", "yes", "y", "x")
-NOT_GIVEN = ("", "-", "na", "n/a", "null")
 NO = ("0", "0.0", "false", "no", "n", "")
+#: The ways to leave a size out, in lower case.
+NOT_GIVEN = ("", "-", "na", "n/a", "null")
 
+# The last two cases are a spreadsheet's errors, such as `#DIV/0!`.
 _MISSING = re.compile(r"|-|n/?a|nan|null|none|-?inf(inity)?|#.*[!?]|#n/a", re.IGNORECASE)
 _TIME = re.compile(
     r"\[?(\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/.](\d\d?|[A-Z][a-z]{2})[-/.]\d{4}|\d\d?:\d\d)"
     r"([ T:.,+-][\d:.,+ -]*(Z|UTC|[AP]M)?)?\]?"
 )
 _ADDRESS = re.compile(r"\d{1,3}(\.\d{1,3}){3}")
-# Looser than what is accepted as a demand: `12%` must be refused, not passed over as text.
+# This is looser than what a demand may be: `12%` must be refused, and not passed over as text.
 _NUMBER = re.compile(r"[$€£<>~]?[-+]?[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?(%|[kKM]|[kKMGT]?i?B)?")
 
 
