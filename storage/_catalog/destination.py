@@ -2,8 +2,8 @@
 
 On a file system, the catalog is built beside its place and then renamed. An object store cannot
 rename a folder, but it writes one file in one step. There the catalog is built in a subfolder, and
-one write of the attributes sends readers to that subfolder. The files are then copied up, and a
-second write of the attributes ends the detour.
+one write of the attributes sends readers to that subfolder. The files are then copied to the
+catalog's folder, and a second write of the attributes sends readers back.
 """
 
 import json
@@ -44,11 +44,12 @@ class Folders(NamedTuple):
 
 def new_catalog(out: Location, overwrite: bool) -> AbstractContextManager[Folders]:
     """Yield the folders to build a catalog in. Unless that fails, the catalog then is at `out`."""
-    _require_room(out, overwrite)
+    _check_destination(out, overwrite)
     return _on_store(out, overwrite) if isinstance(out, Url) else _on_disk(out, overwrite)
 
 
-def _require_room(out: Location, overwrite: bool) -> None:
+def _check_destination(out: Location, overwrite: bool) -> None:
+    """Refuse a path that holds anything but an empty folder, or a catalog to `overwrite`."""
     if holds(out, "catalog"):
         if not overwrite:
             raise InputError(f"there is a catalog at {out} already: give --overwrite to replace it")
@@ -67,11 +68,11 @@ def _require_room(out: Location, overwrite: bool) -> None:
 @contextmanager
 def _on_disk(out: Path, overwrite: bool) -> Generator[Folders]:
     target = out.resolve()
-    # The nearest folder that exists, so that bad input leaves no new folders behind.
+    # The work is done in the nearest folder that exists, so bad input leaves no new folders behind.
     beside = next(folder for folder in target.parents if folder.exists())
     if not can_name(beside):
         raise InputError(f"cannot work in {str(beside)!a}: give --out a plainer path")
-    # A task that was given up may still be writing there.
+    # The clean-up may fail, because a task that was given up may still be writing in the folder.
     with tempfile.TemporaryDirectory(
         prefix=_PREFIX, dir=beside, ignore_cleanup_errors=True
     ) as name:
@@ -79,10 +80,11 @@ def _on_disk(out: Path, overwrite: bool) -> Generator[Folders]:
         new, old = folder / _NEW, folder / "old"
         new.mkdir()
         yield Folders(folder, new, folder)
-        _require_room(out, overwrite)
+        _check_destination(out, overwrite)
         target.parent.mkdir(parents=True, exist_ok=True)
         if target.exists() and swap_folders(new, target):
             return
+        # Without a swap it takes two renames. If the second fails, the old catalog is put back.
         try:
             if target.exists():
                 target.rename(old)
@@ -98,19 +100,20 @@ def _on_store(out: Url, overwrite: bool) -> Generator[Folders]:
     try:
         with tempfile.TemporaryDirectory(prefix="cachesweep-") as scratch:
             yield Folders(folder, folder / _NEW, Path(scratch))
-        _require_room(out, overwrite)
+        _check_destination(out, overwrite)
     except BaseException:
         with suppress(InputError, StorageError):  # The store itself may be what has failed.
             delete(folder.contents().values())
         raise
-    _copy_up(folder, out)
+    _move_into_place(folder, out)
 
 
-def _copy_up(folder: Url, out: Url) -> None:
+def _move_into_place(folder: Url, out: Url) -> None:
+    """Move the catalog that was built in `folder` to `out`, where it can be read throughout."""
     files = (folder / _NEW).contents()
     attributes = files.pop(".zattrs").read_bytes()
-    detour = json.loads(attributes) | {HELD_IN: f"{folder.name}/{_NEW}"}
-    (out / ".zattrs").write_bytes(json.dumps(detour).encode())
+    redirect = json.loads(attributes) | {HELD_IN: f"{folder.name}/{_NEW}"}
+    (out / ".zattrs").write_bytes(json.dumps(redirect).encode())
     # This removes the earlier catalog, and whatever a killed ingest has left.
     kept = (".zattrs", f"{folder.name}/")
     delete(file for name, file in out.contents().items() if not name.startswith(kept))

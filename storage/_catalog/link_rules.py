@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from .._files import Location, reading
 
-#: The host and the path in an object's id. In an id of joined columns there is a space between.
+#: Captures the host and the path of an id. In an id of joined columns, a space separates them.
 HOST_AND_PATH = re.compile(r"^(?:[A-Za-z]+://(?:[^/@]*@)?)?([^/? ]*) ?((?s:.*))")
 
 _FILE = "link_rules.json"
@@ -22,11 +22,11 @@ class LinkRule(NamedTuple):
 
     #: The match as the user wrote it.
     text: str
-    #: In lower case. It is empty for any host, and None for `*`.
+    #: The host, in lower case. It is empty for any host, and None for `*`.
     host: str | None
-    #: The start of the paths that it matches. It is empty for any path.
+    #: The start of the paths that the rule matches. It is empty for any path.
     path: str
-    #: The names of the links that reach the objects that it matches.
+    #: The names of the links that reach the matched objects.
     links: list[str]
 
 
@@ -35,7 +35,7 @@ def write_link_rules(catalog: Path, rules: Iterable[LinkRule]) -> None:
 
 
 def read_link_rules(catalog: Location) -> list[LinkRule]:
-    """Return no rules for a catalog that had no link map, or that an older release stored."""
+    """Read a catalog's rules. It has none without a link map, or if an older release stored it."""
     if not (catalog / _FILE).exists():
         return []
     with reading(catalog, _FILE):

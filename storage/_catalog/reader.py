@@ -19,7 +19,7 @@ DTYPE: dict[ArrayName, np.dtype] = {
     "size": np.dtype("<i8"),
     "links": np.dtype("<u8"),
 }
-# Ids are long and seldom read, so their chunks are smaller.
+#: The number of ranks in a chunk. Ids are long and seldom read, so their chunks are smaller.
 CHUNK: dict[ArrayName, int] = {"object": SHARD // 4, "demand": SHARD, "size": SHARD, "links": SHARD}
 #: The reason under which the attribute `log` counts rows that only repeat a client's request.
 HOP = "a hop within the CDN"
@@ -88,7 +88,7 @@ class Catalog:
                 chunk = self._read_chunk(name, first // length)
                 values[low - start : high - start] = chunk[low - first : high - first]
         finally:
-            # Checked last, so that a catalog replaced in the middle of the read is caught too.
+            # This comes last, so that a catalog replaced in the middle of the read is caught too.
             self._require_unchanged()
         return values
 
@@ -99,8 +99,8 @@ class Catalog:
         return sum(int(self.read("size", start, start + SHARD).sum()) for start in starts)
 
     def _read_chunk(self, name: ArrayName, index: int) -> np.ndarray:
-        # Not through zarr, which reads a missing chunk as the fill value, and which funnels
-        # every thread's reads through one event loop.
+        # The file is read directly. zarr would read a missing chunk as the fill value, and would
+        # send every thread's reads through one event loop.
         with reading(self.path, f"{name}/{index}"):
             stored = (self.path / name / str(index)).read_bytes()
             if not stored:

@@ -1,4 +1,9 @@
-"""A catalog's requests in time order, written and read a chunk at a time."""
+"""A catalog's requests in time order, written and read a chunk at a time.
+
+A replay needs the requests in order, and there may be more than fit in memory. So the trace is a
+zarr group inside the catalog, with an array for each field. Each chunk is a file that is written
+and read directly, so tasks can write different chunks at once.
+"""
 
 import hashlib
 import json
@@ -40,13 +45,17 @@ _SHUFFLE = numcodecs.Blosc("lz4", clevel=1, shuffle=numcodecs.Blosc.SHUFFLE)
 class Trace:
     """Where a trace is and what it holds. It has no arrays, so it is cheap to send to a worker."""
 
+    #: The trace's folder inside the catalog.
     path: Location
+    #: The number of requests.
     requests: int
     #: `weight` is absent if every request is for a whole object, and `time` without a clock.
     #: `is_range` comes with `weight`, except in a trace of release 0.2.
     fields: tuple[TraceField, ...]
-    #: A digest of all fields but `is_range`, so that the cubes of release 0.2 know their trace.
+    #: A digest of all fields but `is_range`. It leaves that field out so that it still equals the
+    #: digest that a cube of release 0.2 has recorded.
     content_hash: str
+    #: The number of requests in a chunk.
     chunk_size: int = TRACE_CHUNK
     #: A digest of `is_range`, if the trace has that field.
     range_hash: str | None = None
@@ -57,10 +66,10 @@ class Trace:
         return replace(self, fields=fields, range_hash=None)
 
     def chunk(self, field: TraceField, index: int) -> np.ndarray:
-        """Read one field of a chunk's requests."""
+        """Read one field of the requests from `index * chunk_size` on, for one chunk."""
         with reading(self.path.parent, f"{_FOLDER}/{field}/{index}"):
             stored = (self.path / field / str(index)).read_bytes()
-            # A catalog that was replaced meanwhile has other ranks, perhaps beyond this one's.
+            # A catalog that was replaced meanwhile has other ranks, which may be out of bounds.
             if _attributes(self.path)["content_hash"] != self.content_hash:
                 raise ValueError("the trace was replaced while in use")
             values = np.frombuffer(_decoded(stored), _DTYPE[field])
@@ -112,34 +121,35 @@ def trace_attributes(
 
 
 def write_trace_metadata(catalog: Path, attributes: dict[str, Any]) -> None:
+    """Write the files that let zarr and xarray open the chunks as arrays."""
     group = zarr.create_group(catalog / _FOLDER, zarr_format=2, attributes=attributes)
     for field in attributes["fields"]:
-        _create(group, field, attributes["requests"])
+        create_array(
+            group,
+            field,
+            ("request",),
+            level=_level(field),
+            shape=(attributes["requests"],),
+            chunks=(TRACE_CHUNK,),
+            dtype=_DTYPE[field],
+            filters=[_SHUFFLE],
+            fill_value=None,
+            attributes={"long_name": _LONG_NAMES[field]},
+        )
     zarr.consolidate_metadata(catalog / _FOLDER)
 
 
 def _level(field: TraceField) -> int:
-    """Every cache reads the ranks. At level -1 they are an eighth larger and 3 times as quick."""
+    """Return a field's level of zstd compression.
+
+    Every replayed cache reads the ranks. At level -1 they are an eighth larger, and 3 times as
+    quick to read.
+    """
     return -1 if field == "rank" else 1
 
 
 def _decoded(stored: bytes) -> bytes:
     return _SHUFFLE.decode(compressor().decode(stored))
-
-
-def _create(group: zarr.Group, field: TraceField, requests: int) -> zarr.Array:
-    return create_array(
-        group,
-        field,
-        ("request",),
-        level=_level(field),
-        shape=(requests,),
-        chunks=(TRACE_CHUNK,),
-        dtype=_DTYPE[field],
-        filters=[_SHUFFLE],
-        fill_value=None,
-        attributes={"long_name": _LONG_NAMES[field]},
-    )
 
 
 def _attributes(path: Location) -> dict[str, Any]:

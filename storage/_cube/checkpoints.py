@@ -25,20 +25,24 @@ _UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError,
 
 @dataclass(frozen=True)
 class Scope:
-    """What a batch of scans covers. A later run that needs any of it goes on with the batch."""
+    """What a batch of scans covers. A later run that needs any of its cells resumes the batch."""
 
-    #: Summaries of different versions may not be mixed.
+    #: The version of cachesweep. Summaries of different versions may not be mixed.
     version: str
-    #: The catalog's size and each link's probability, which tell the cube's slices apart.
+    #: The number of objects in the catalog.
     objects: int
+    #: For each link, the probability that it reaches an object.
     probabilities: tuple[float, ...]
     alphas: tuple[float, ...]
     seeds: tuple[int, ...]
+    #: Each route's link, and the bit mask of the links preferred to it.
     routes: tuple[tuple[int, int], ...]
+    #: The size in bytes above which an object cannot be stored, if there is such a limit.
     size_limit: int | None
 
     @cached_property
     def name(self) -> str:
+        """The name of the scope's folder, which is a hash of the scope."""
         return hashlib.sha256(self.to_json().encode()).hexdigest()[:20]
 
     def to_json(self) -> str:
@@ -49,8 +53,11 @@ class Scope:
 class Checkpoint:
     """One shard's summary, as arrays that `solver.Summary` describes."""
 
+    #: The position of the shard's first block of ranks among all blocks.
     first_block: int
+    #: The sums, with the shape (alpha, seed, block, route, quantity).
     sums: np.ndarray
+    #: The demand of each block's first and last object, with the shape (alpha, block, 2).
     ends: np.ndarray
 
     @property
@@ -63,7 +70,8 @@ class Checkpoints:
 
     def __init__(self, cube: Path) -> None:
         self._cube, self._root = cube, cube / CHECKPOINTS
-        self.scopes = {scope for file in self._root.glob("*/scope.json") for scope in _scope(file)}
+        found = map(_read_scope, self._root.glob("*/scope.json"))
+        self.scopes = {scope for scope in found if scope is not None}
 
     def save(self, scope: Scope, checkpoint: Checkpoint) -> None:
         folder = self._root / scope.name
@@ -104,16 +112,16 @@ class Checkpoints:
             shutil.rmtree(self._root, ignore_errors=True)
 
 
-def _scope(file: Path) -> list[Scope]:
-    """Read a scope, if it is whole: its folder is named after its hash."""
+def _read_scope(file: Path) -> Scope | None:
+    """Return None for a damaged file. A whole scope has the hash that its folder is named after."""
     try:
-        scope = Scope(
-            **{key: _frozen(value) for key, value in json.loads(file.read_bytes()).items()}
-        )
+        stored = json.loads(file.read_bytes())
+        scope = Scope(**{key: _frozen(value) for key, value in stored.items()})
     except (*_UNREADABLE, AttributeError):
-        return []
-    return [scope] if scope.name == file.parent.name else []
+        return None
+    return scope if scope.name == file.parent.name else None
 
 
 def _frozen(value: Any) -> Any:
+    """Turn JSON's lists back into tuples, at any depth."""
     return tuple(map(_frozen, value)) if isinstance(value, list) else value

@@ -15,16 +15,18 @@ PARTIAL = ".partial"
 def write_box(
     array: zarr.Array, folder: Path, at: Sequence[np.ndarray], values: np.ndarray
 ) -> None:
-    """Store `values` at the ascending positions `at`, by dimension. `folder` is the array's.
+    """Store `values` in the array, whose chunks are the files in `folder`.
 
-    Not through zarr, which hands each chunk from thread to thread. Beside busy workers, each of
-    those waits for the GIL, and that would take a sixth of a wide sweep's time.
+    `at` has the ascending positions along each dimension. Their lengths are the shape of `values`.
+
+    The files are written directly, because zarr hands each chunk from thread to thread. Beside busy
+    workers, each thread waits for the GIL, which would take a sixth of a wide sweep's time.
     """
     codec: Any = array.compressors[0]
     for pieces in product(*map(_by_chunk, at, array.chunks)):
         key = ".".join(str(index) for index, _, _ in pieces) or "0"
         chunk = part = values[tuple(span for _, span, _ in pieces)]
-        if part.shape != array.chunks:
+        if part.shape != array.chunks:  # The rest of the chunk must keep its values.
             if (folder / key).exists():
                 stored = codec.decode((folder / key).read_bytes())
                 chunk = np.frombuffer(stored, array.dtype).reshape(array.chunks).copy()

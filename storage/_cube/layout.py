@@ -26,9 +26,10 @@ from .variables import (
     Variable,
 )
 
+#: A chunk has up to this many cells, or more if a variable would otherwise have too many chunks.
 _CELLS_PER_CHUNK = 2**14
 _CHUNKS_PER_VARIABLE = 128
-#: In bytes. A reader holds several chunks at once, however few cells it wants of each.
+#: The limit on a chunk's bytes. A reader holds several chunks at once, however few cells it wants.
 _LARGEST_CHUNK = 2**24
 
 
@@ -55,10 +56,11 @@ class Layout:
 
     #: The values along each dimension that the cube has.
     coordinates: Mapping[str, tuple[Any, ...]]
+    #: The kind of catalog, which decides the units.
     measure: Measure
     #: Whether the replayed requests have clock times.
     timed: bool = False
-    #: Of the format. Only a cube that an older release left has another than today's.
+    #: The format version. It is today's, except in a cube that an older release wrote.
     version: int = stamp("cube")["format_version"]
 
     def along(self, dimension: str) -> tuple[Any, ...]:
@@ -104,7 +106,7 @@ class Layout:
         return [mark for mark in MARKS if mark in self.variables]
 
     def marks_of(self, task: Task) -> list[str]:
-        """List the marks that a kind of task sets, in the order in which it does."""
+        """List the marks that a kind of task sets, in the order of setting."""
         return [mark for mark in self.marks if self.variables[mark].task == task]
 
     def marked_by(self, mark: str) -> list[str]:
@@ -116,6 +118,7 @@ class Layout:
         ]
 
     def present(self, dimensions: tuple[str, ...]) -> tuple[str, ...]:
+        """Leave out the dimensions that the cube lacks."""
         return tuple(dimension for dimension in dimensions if dimension in self.coordinates)
 
     def nbytes(self, names: Iterable[str] | None = None) -> int:
@@ -128,13 +131,14 @@ class Layout:
     @cached_property
     def chunks(self) -> dict[str, int]:
         """Chunk lengths by axis, which the variables share."""
-        by_cell = [name for name, it in self.variables.items() if "seed" in it.dimensions]
-        widest_cell = max(self.nbytes([name]) for name in by_cell) // self.cells
-        most = max(_CELLS_PER_CHUNK, self.cells // _CHUNKS_PER_VARIABLE)
-        most = min(most, _LARGEST_CHUNK // widest_cell)
+        seeded = [name for name in self.variables if "seed" in self.variables[name].dimensions]
+        bytes_per_cell = max(self.nbytes([name]) for name in seeded) // self.cells
+        most_cells = max(_CELLS_PER_CHUNK, self.cells // _CHUNKS_PER_VARIABLE)
+        most_cells = min(most_cells, _LARGEST_CHUNK // bytes_per_cell)
+        # Each axis in turn is made as long as the cells that are left allow.
         chunks: dict[str, int] = {}
         for axis in ("c_tot", "gamma", "alpha", "seed"):
-            chunks[axis] = min(self.length(axis), max(1, most // math.prod(chunks.values())))
+            chunks[axis] = min(self.length(axis), max(1, most_cells // math.prod(chunks.values())))
         return chunks
 
     def chunks_of(self, name: str) -> tuple[int, ...]:
@@ -147,6 +151,7 @@ class Layout:
         return self.present((*SLICE_AXES, *self.variables[name].dimensions))
 
     def chunk_regions(self) -> Iterator[Region]:
+        """Yield the cells of each chunk of a slice."""
         along = [
             np.split(np.arange(length), range(self.chunks[axis], length, self.chunks[axis]))
             for axis, length in zip(AXES, self.shape, strict=True)

@@ -1,8 +1,9 @@
 """Read a cube, and check what was read.
 
 A cube may be far larger than the part that a table or a figure shows. So `as_dataset` reads only
-the marks. Any other variable is read when its values are used, and only where it was selected.
-Each such read is checked against the marks, and unfinished cells come out as NaN.
+the marks, such as `done`, which say where the other variables are finished. Any other variable is
+read when its values are used, and only where it was selected. Each such read is checked against the
+marks, and unfinished cells come out as NaN.
 """
 
 import os
@@ -66,7 +67,7 @@ def open_cube(path: Cube) -> xr.Dataset:
 
 
 def as_dataset(cube: Cube) -> xr.Dataset:
-    """Take an open cube as it is. Open any other, but read its variables only as they are used."""
+    """Open a cube so that its variables are read only as they are used. A Dataset is kept as is."""
     if isinstance(cube, xr.Dataset):
         return cube
     path = cube_path(cube)
@@ -104,7 +105,7 @@ def fullest_seed(cube: xr.Dataset, name: str) -> int:
 
 
 def check_chunks(cube: xr.Dataset) -> None:
-    """Read all of what `as_dataset` has opened, one chunk at a time, for any damage to show."""
+    """Read every chunk of a cube from `as_dataset`, one at a time, so that any damage raises."""
     for variable in cube.data_vars.values():
         along = (
             [slice(first, first + chunk) for first in range(0, length, chunk)]
@@ -115,7 +116,7 @@ def check_chunks(cube: xr.Dataset) -> None:
 
 
 def identity(folder: Location) -> int | None:
-    """Tell a folder from another that takes its name."""
+    """Return a folder's inode, which changes if another folder takes its name. A URL has none."""
     try:
         return folder.stat().st_ino if isinstance(folder, Path) else None
     except OSError:
@@ -123,6 +124,7 @@ def identity(folder: Location) -> int | None:
 
 
 def _mark_of(cube: xr.Dataset, name: str) -> str:
+    """Return the name of the mark that says where a variable is finished."""
     if name in VARIABLES:
         mark = VARIABLES[name].mark
     else:  # A user has added the variable, so its dimensions must tell.
@@ -149,11 +151,12 @@ class _Folder:
 
 
 def _opened(path: Location) -> xr.Dataset:
+    """Read a cube's axes and marks, and wrap each other variable in a `_CheckedArray`."""
     folder = _Folder(path)
     read_attributes(path, "cube")
     with folder.reading("its metadata or axes"):
         cube = xr.open_zarr(zarr_store(path), chunks=None, consolidated=True, zarr_format=2)
-        for axis in cube.indexes:  # These have no fill value, so a lost chunk would read as zeros.
+        for axis in cube.indexes:  # An axis has no fill value, so zarr reads a lost chunk as zeros.
             (path / str(axis) / "0").read_bytes()
     # The marks are written last, so they are read first: a marked cell is then whole.
     for mark in MARKS:
@@ -171,7 +174,7 @@ def _opened(path: Location) -> xr.Dataset:
 
 
 class _CheckedArray(BackendArray):
-    """A variable that xarray reads on demand, as it does the variables of a file."""
+    """A variable that xarray reads on demand. Each read is checked against the variable's mark."""
 
     def __init__(self, folder: _Folder, name: str, stored: xr.Variable, mark: xr.Variable) -> None:
         self._folder, self._name, self._stored, self._mark = folder, name, stored, mark
@@ -186,7 +189,7 @@ class _CheckedArray(BackendArray):
         with self._folder.reading(self._name):
             values = self._stored.isel(at).load()
         declared = VARIABLES.get(self._name)
-        if declared and declared.kind == "series":  # No one mark covers it.
+        if declared and declared.kind == "series":  # It has no seeds, so the mark does not fit it.
             return values.values
         done = self._mark.isel(at, missing_dims="ignore")
         done = done.any([dimension for dimension in done.dims if dimension not in at])

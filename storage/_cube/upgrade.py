@@ -12,9 +12,11 @@ def upgraded(old: dict[str, np.ndarray], layout: Layout) -> dict[str, np.ndarray
         values["frontier_done"] = np.broadcast_to(old["done"], old["frontier_cost"].shape)
         # Version 1 proved nothing about a hit value's design.
         values["frontier_gap"] = np.where(values["frontier_done"], 1.0, np.nan)
-    for prefix in ("", "frontier_") if "flip" in layout.coordinates else ():
+    if "flip" not in layout.coordinates:
+        return values
+    for prefix in ("", "frontier_"):
         if (cutoffs := old.get(f"{prefix}cutoff_rank")) is not None:
-            # Its designs were cut-offs alone. Unfinished cells keep their -1.
-            none = np.minimum(cutoffs[..., :1], 0)
-            values[f"{prefix}flipped_rank"] = none.repeat(layout.length("flip"), axis=-1)
+            # Version 1 flipped no ranks. A finished cell gets 0, and any other the fill value -1.
+            no_flip = np.minimum(cutoffs[..., :1], 0)
+            values[f"{prefix}flipped_rank"] = no_flip.repeat(layout.length("flip"), axis=-1)
     return values

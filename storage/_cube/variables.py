@@ -2,6 +2,8 @@
 
 A cube's layout, its chunks, what a resumed run lacks, and what a summary averages all follow from
 this table. A new result is a row here, and the code in the solver that returns it under that name.
+
+A mark is a boolean variable, such as `done`, that says where a group of variables is finished.
 """
 
 from typing import Any, Literal, NamedTuple
@@ -11,11 +13,12 @@ import numpy as np
 OBJECTIVES = ("min_cost", "max_hit")
 #: The axes of a cell. Inside cachesweep, an axis that the cube lacks has length 1.
 AXES = ("gamma", "alpha", "c_tot", "seed")
-#: The axes that change the catalog or the links' reach, so that their values share no work. One
-#: value of each is a slice: a sweep of its own. In a cube that has such axes, every variable has
-#: them before the dimensions that are declared below.
+#: The axes that change the catalog or the links' reach, so that their values share no work. A
+#: slice has one value of each, and is computed like a separate sweep. In a cube that has such axes,
+#: every variable has them before the dimensions that are declared below.
 SLICE_AXES = ("objects", "availability")
 
+#: The kind of catalog: a Zipf law, measured demand, or measured demand with the objects' sizes.
 Measure = Literal["zipf", "measured", "sized"]
 #: The three kinds of task whose results are stored: a merge, a policy's replay, and the baselines.
 Task = Literal["design", "policy", "baseline"]
@@ -79,7 +82,7 @@ class Variable(NamedTuple):
     needs: tuple[Feature, ...] = ()
     #: The first format version that has it.
     since: int = 1
-    #: Whether a finished cell may hold NaN. In any other variable, that shows a lost chunk.
+    #: Whether a finished cell may hold NaN. If not, a NaN there shows a lost chunk.
     may_be_empty: bool = False
     #: The dimensions along which a chunk has length 1. The others are chunked as `Layout` says.
     split_along: tuple[str, ...] = ()
@@ -100,7 +103,7 @@ _SCENARIO = ("gamma", "alpha", "seed")
 _BY_LINK = (*AXES, "link")
 _RATE = "95th percentile of the link's 5-minute rates"
 
-#: What is known of one design. Each exists by objective, and by hit value with `frontier_` before.
+#: The variables of one design. Each is stored by objective, and as `frontier_...` by hit value.
 _DESIGN = {
     "cost": Variable(AXES, "cost of the traffic on external links", "{cost}"),
     "hit_ratio": Variable(AXES, "share of requests served from the cache", "1"),
@@ -128,16 +131,18 @@ _DESIGN = {
 
 
 def _by(dimension: str, variable: Variable) -> Variable:
+    """Put a further dimension before a variable's dimensions."""
     return variable._replace(dimensions=(dimension, *variable.dimensions))
 
 
 def _replayed(name: str) -> Variable:
-    """Declare the replay's namesake of a design's variable."""
+    """Declare the replay's counterpart of a design's variable, by policy."""
     variable = _by("policy", _DESIGN[name])
     return variable._replace(long_name=f"{variable.long_name}, in the replay", dtype=np.float64)
 
 
 def _series(dimensions: tuple[str, ...], long_name: str) -> Variable:
+    """Declare each link's rate over time."""
     return Variable(
         (*dimensions, "link", "interval"),
         long_name,
@@ -150,9 +155,12 @@ def _series(dimensions: tuple[str, ...], long_name: str) -> Variable:
     )
 
 
-def _part(mark: str, declaration: Variable, variables: dict[str, Variable]) -> dict[str, Variable]:
-    """Declare variables that are finished together, and their mark. They share its conditions."""
-    part = {
+def _group(mark: str, declaration: Variable, variables: dict[str, Variable]) -> dict[str, Variable]:
+    """Declare variables that are finished together, and their mark.
+
+    `declaration` describes the mark. The variables inherit its `needs` and its `since`.
+    """
+    group = {
         name: variable._replace(
             mark=mark,
             needs=(*declaration.needs, *variable.needs),
@@ -161,14 +169,14 @@ def _part(mark: str, declaration: Variable, variables: dict[str, Variable]) -> d
         for name, variable in variables.items()
     }
     long_name = f"whether {declaration.long_name} is finished"
-    return part | {
+    return group | {
         mark: declaration._replace(mark=mark, kind="mark", dtype=np.bool_, long_name=long_name)
     }
 
 
 #: A task sets its marks in this order, so `replay_done` vouches for the monthly bills too.
 VARIABLES = {
-    **_part(
+    **_group(
         "done",
         Variable(AXES, "the cell", "1", task="design"),
         {
@@ -184,14 +192,14 @@ VARIABLES = {
             ),
         },
     ),
-    **_part(
+    **_group(
         "frontier_done",
         Variable(
             ("hit_value", *AXES), "the hit value's design", "1", needs=("hit_value",), task="design"
         ),
         {f"frontier_{name}": _by("hit_value", variable) for name, variable in _DESIGN.items()},
     ),
-    **_part(
+    **_group(
         "monthly_done",
         Variable(
             ("policy", *AXES),
@@ -211,7 +219,7 @@ VARIABLES = {
             "replay_rate": _series(("policy", "gamma", "alpha", "c_tot"), "the link's rate"),
         },
     ),
-    **_part(
+    **_group(
         "replay_done",
         Variable(
             ("policy", *AXES), "the policy's replay", "1", needs=("policy",), since=2, task="policy"
@@ -227,7 +235,7 @@ VARIABLES = {
             ),
         },
     ),
-    **_part(
+    **_group(
         "monthly_baseline_done",
         Variable(
             _SCENARIO,
@@ -250,12 +258,12 @@ VARIABLES = {
             "replay_rate_no_cache": _series(("gamma", "alpha"), "the link's rate without a cache"),
         },
     ),
-    **_part(
+    **_group(
         "bound_done",
         Variable(AXES, "the replay's bound", "1", needs=("policy",), since=3, task="baseline"),
         {"replay_cost_bound": Variable(AXES, "cost that no policy can beat", "{cost}")},
     ),
-    **_part(
+    **_group(
         "baseline_done",
         Variable(
             _SCENARIO,

@@ -63,7 +63,11 @@ def check_destination(path: Path) -> None:
 
 @contextmanager
 def claim(path: Path) -> Generator[Workspace]:
-    """Lock a cube's path, clearing up after a killed run before, and after this one afterwards."""
+    """Lock a cube's path, and provide an empty scratch folder while the lock is held.
+
+    Whatever a killed run has left is cleared up first. Missing parent folders are made, and are
+    removed again if no cube was written.
+    """
     workspace = Workspace(path.resolve())
     with ExitStack() as stack:
         with writing(path):
@@ -85,7 +89,7 @@ def claim(path: Path) -> Generator[Workspace]:
 
 
 def current(path: Location) -> Location:
-    """Return where the cube of this path is: there, unless a replacement has just moved it."""
+    """Return `path`, or the place of its old cube in the middle of a replacement."""
     if not isinstance(path, Path):
         return path
     if not path.exists() and (displaced := Workspace(path.resolve()).displaced).exists():

@@ -22,7 +22,7 @@ from .reader import as_dataset, identity
 from .upgrade import upgraded
 from .variables import AXES
 
-#: Positions along some dimensions. Any other is taken whole.
+#: The positions along some dimensions. A dimension that is not named is taken whole.
 Selection = Mapping[str, np.ndarray]
 
 
@@ -70,7 +70,10 @@ class CubeWriter:
 
     @contextmanager
     def in_place(self) -> Generator[None]:
-        """Guard writes, which would make the cube's folder anew once someone has moved it."""
+        """Raise `CubeMoved` if the cube is moved or removed before or during the block.
+
+        A write would otherwise make the folder anew, with only the newest results in it.
+        """
         self._require_in_place()
         try:
             yield
@@ -86,14 +89,15 @@ class CubeWriter:
             self._store(mark, slice_, at, {**results, mark: np.ones(shape, bool)})
 
     def held_at(self, mark: str, at: Selection) -> list[str]:
-        """List a mark's variables that have values in some cells. Only one seed has a series."""
+        """List a mark's variables that have values at `at`. Only the first seed has a series."""
         names = self.layout.marked_by(mark)
         return [n for n in names if self.layout.variables[n].kind != "series" or at["seed"][0] == 0]
 
     def survey(self, wider: Layout) -> tuple[dict[str, np.ndarray], list[str]]:
-        """Check every chunk. Return what is done and whole, and the faults.
+        """Check every chunk. Return the cells that are finished and undamaged, and the faults.
 
-        What is done comes as the marks of `wider`, each with a first axis for the slices.
+        `wider` is this cube's layout, or one whose axes contain it. The cells come as a boolean
+        array for each mark of `wider`, with the shape (slice, *the mark's dimensions).
         """
         done = {
             mark: np.zeros((len(wider.slices), *wider.shape_of(mark)), bool) for mark in wider.marks
@@ -116,7 +120,7 @@ class CubeWriter:
             for mark, at, values in self._chunks(slice_, wider.layout, faults=[]):
                 if values[mark].any():
                     wider._store(mark, slice_, at, values)
-        # Checkpoints, an embedded catalog, and whatever the user keeps in the folder.
+        # This copies checkpoints, an embedded catalog, and whatever the user keeps in the folder.
         for entry in self.path.iterdir():
             if not (target := wider.path / entry.name).exists():
                 _duplicate(entry, target)
@@ -132,7 +136,7 @@ class CubeWriter:
             return
         strays = {entry.name for entry in self.path.glob("*")}
         if strays and strays <= {*self.layout.variables, CHECKPOINTS}:
-            shutil.rmtree(self.path, ignore_errors=True)  # The last write made it.
+            shutil.rmtree(self.path, ignore_errors=True)  # The last write made this folder.
         raise CubeMoved(
             f"{self.path} was moved or removed during the run. What is finished went with it: "
             "`cachesweep extend` goes on with the cube wherever it is now"
@@ -141,9 +145,12 @@ class CubeWriter:
     def _chunks(
         self, slice_: Slice, wider: Layout, faults: list[str]
     ) -> Iterator[tuple[str, Selection, dict[str, np.ndarray]]]:
-        """Yield a slice's sound chunks, mark by mark, with their places in the layout `wider`."""
-        layers = [d for d in ("hit_value", "policy") if d in self.layout.coordinates]
-        place = {dimension: self.layout.within(wider, dimension) for dimension in (*AXES, *layers)}
+        """Yield a slice's undamaged chunks, and append a message to `faults` for each other one.
+
+        A chunk comes as its mark, its positions in the layout `wider`, and its values by variable.
+        """
+        growing = (*AXES, *self.layout.present(("hit_value", "policy")))
+        place = {dimension: self.layout.within(wider, dimension) for dimension in growing}
         for region, mark in product(self.layout.chunk_regions(), self.layout.marks):
             at = region._asdict()
             try:
@@ -163,6 +170,7 @@ class CubeWriter:
     def _store(
         self, mark: str, slice_: Slice, at: Selection, values: Mapping[str, np.ndarray]
     ) -> None:
+        """Write a mark's variables, and then the mark."""
         for name in (*self.held_at(mark, at), mark):
             if name not in values and self.layout.variables[name].may_be_empty:
                 continue  # The cells come from a format that did not have it.
@@ -170,12 +178,13 @@ class CubeWriter:
             block = values[name].reshape(tuple(map(len, positions)))
             try:
                 write_box(self._array(name), self.path / name, positions, block)
-            except (RuntimeError, ValueError):  # To change a part of a chunk, it is read.
+            except (RuntimeError, ValueError):
+                # A chunk is read before a part of it is changed. `reading` reports this as damage.
                 with reading(self.path, name):
                     raise
 
     def _load(self, mark: str, slice_: Slice, at: Selection) -> dict[str, np.ndarray]:
-        """Read the cells of one chunk."""
+        """Read a mark and its variables for the cells of one chunk."""
         values: dict[str, np.ndarray] = {}
         marked = self.layout.variables[mark].dimensions
         for name in (mark, *self.held_at(mark, at)):
@@ -187,6 +196,7 @@ class CubeWriter:
             values[name] = block = block.reshape(shape)
             if name == mark or self.layout.variables[name].may_be_empty:
                 continue
+            # zarr reads a lost chunk as the fill value, which no marked cell may hold.
             empty = np.isnan(block) if block.dtype == np.float64 else block < 0
             empty = empty.any(axis=tuple(i for i, d in enumerate(dimensions) if d not in marked))
             lacking = tuple(i for i, d in enumerate(marked) if d not in dimensions)

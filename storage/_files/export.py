@@ -17,7 +17,8 @@ from .zarr_group import writing
 STANDARD_OUTPUT = Path("-")
 
 _MEMORY = 2**29
-#: What a spreadsheet may run as a formula, and the apostrophe that marks such text as plain.
+#: Text that gets an apostrophe before it: text that a spreadsheet may run as a formula, and text
+#: that starts with an apostrophe already.
 _NEEDS_MARK = r"^(\s*[=+\-@]|['\t\r])"
 
 
@@ -42,7 +43,11 @@ def check_table_name(path: Path) -> None:
 
 
 def write_table(path: Path, batches: Iterable[Mapping[str, np.ndarray]]) -> None:
-    """Write at least one batch of columns, as Parquet or CSV. Columns of objects hold text."""
+    """Write a table as Parquet or CSV, by the ending of `path`. The path `-` prints CSV.
+
+    There must be at least one batch of rows. Each maps the columns' names to arrays of one length,
+    and an array of dtype `object` holds text.
+    """
     with (
         nullcontext() if path == STANDARD_OUTPUT else new_file(path) as file,
         tempfile.TemporaryDirectory(dir=file.parent if file else None) as folder,
@@ -67,13 +72,17 @@ def _write_parquet(
     """DuckDB cannot append to a Parquet file, so the rows wait in a table, which spills to disk."""
     for number, batch in enumerate(batches):
         rows = _select(connection, batch, for_spreadsheets=False)
-        connection.execute(f"INSERT INTO rows {rows}" if number else f"CREATE TABLE rows AS {rows}")
+        if number == 0:
+            connection.execute(f"CREATE TABLE rows AS {rows}")
+        else:
+            connection.execute(f"INSERT INTO rows {rows}")
     connection.execute(f"COPY rows TO {literal(str(file))} (FORMAT parquet, COMPRESSION zstd)")
 
 
 def _select(
     connection: Connection, batch: Mapping[str, np.ndarray], *, for_spreadsheets: bool
 ) -> str:
+    """Return a query for a batch's rows. For spreadsheets, formulas are marked as plain text."""
     frame = pd.DataFrame({name: pd.Series(data, dtype=data.dtype) for name, data in batch.items()})
     connection.register("batch", frame)
     columns = []

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .urls import Location, Url, transfer
 
+# The constants of Linux's `renameat2`.
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 _FILES_AT_ONCE = 32
 
@@ -52,7 +53,10 @@ def move_files(source: Path, target: Location) -> None:
 
 
 def swap_folders(first: Path, second: Path) -> bool:
-    """Exchange two folders in one step, if the system can. Python has no call for it."""
+    """Exchange two folders in one step, and return whether that worked.
+
+    It takes Linux's `renameat2`, which Python does not offer, and which some file systems refuse.
+    """
     renameat2 = getattr(ctypes.CDLL(None), "renameat2", None)
     paths = _AT_FDCWD, os.fsencode(first), _AT_FDCWD, os.fsencode(second)
     return renameat2 is not None and renameat2(*paths, _RENAME_EXCHANGE) == 0

@@ -8,18 +8,18 @@ from urllib.parse import unquote, urlsplit
 from .errors import InputError
 from .urls import PACKAGES, Location, Url
 
-#: `pathlib` has made one slash of a URL's two, so the usual schemes are known by name too.
+#: The start of a URL. `pathlib` turns `s3://` into `s3:/`, so usual schemes match with one slash.
 _URL = re.compile(
     r"(?:[a-z][a-z0-9+.-]+::)*(?P<scheme>[a-z][a-z0-9+.-]+(?=://)|"
     r"(?:file|s3a?|gs|gcs|az|abfss?|https?|s?ftp|ssh|hdfs)(?=:/))",
     re.IGNORECASE,
 )
-#: A password before the host, or a query such as a signature. A lone `?` is a pattern's.
+#: A password before the host, or a query such as a signature. A lone `?` is a glob's wildcard.
 _SECRET = re.compile(r":/+[^/@]*:[^@]*@|\?[\w-]+=")
 
 
 def location(given: str | os.PathLike[str] | Url) -> Location:
-    """Return the place of something that may be on an object store."""
+    """Return a `Url` for a file or a folder on an object store, and a `Path` for any other."""
     text = path_or_url(given)
     return Url(text) if _URL.match(text) else Path(text)
 
@@ -65,7 +65,7 @@ def _text(given: object) -> str:
 
 
 def _refuse_secret(url: str) -> None:
-    """The message leaves the URL out, as it may go to a job's log."""
+    """Refuse a URL with credentials. The message omits the URL, as it may go to a job's log."""
     if _SECRET.search(url):
         raise InputError(
             "a URL holds a password or a query, which a cube would keep: give the plain URL of an "

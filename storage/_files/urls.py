@@ -89,7 +89,7 @@ class Url:
         return {file.text.removeprefix(f"{self}/"): file for file in files}
 
     def require_bucket(self) -> None:
-        """A listing of a bucket that is missing is empty, so it does not show the cause."""
+        """Refuse a bucket that does not exist. Its listing would only look empty."""
         if not self.bucket.exists():
             raise InputError(f"there is no bucket {self.bucket}")
 
@@ -99,7 +99,7 @@ class Url:
         import fsspec
 
         try:
-            # Other processes write too, so a listing that was kept would be wrong.
+            # Other processes write too, so a cached listing would go stale.
             client = fsspec.filesystem(self.scheme, use_listings_cache=False)
         except ImportError:
             raise InputError(
@@ -127,6 +127,7 @@ class Url:
             raise StorageError(f"the store of {self} failed: {cause}") from error
 
     def _files(self, found: dict[str, dict[str, Any]]) -> dict["Url", int]:
+        """Return the files in one of fsspec's listings, sorted, with their sizes in bytes."""
         return {
             Url(f"{self.scheme}://{key}"): facts["size"]
             for key, facts in sorted(found.items())

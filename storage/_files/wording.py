@@ -17,7 +17,7 @@ _SAME_NAME = """
     objective objects out partition policy seed seeds server shard-size size-column storage-price
     threads time-unit trace-length ttl walltime warm-up workers
 """
-#: The same for flags that take no value.
+#: The flags that take no value, and whose arguments also have the same name.
 _SWITCHES = "all-requests count-uncached header ignore-query overwrite requests trace"
 _ARGUMENT_OF = {
     **{name: name.replace("-", "_") for name in _SAME_NAME.split()},
@@ -28,7 +28,8 @@ _ARGUMENT_OF = {
     "link": "links",
     "no-header": "header=False",
 }
-#: Users' own text stands in quotes, and is passed over.
+#: A flag, with the value after it if that is a known word. Text in quotes may be the user's, so it
+#: is matched first and left as it is.
 _QUOTED_OR_FLAG = re.compile(
     r"""(?<!\w)'[^'\n]*'|"[^"\n]*"|`[^`\n]*`|(?<![^\s(])--(?P<flag>[a-z-]+)(?![=\w-])"""
     r"(?: (?P<word>(?<=format )(?:lines|log|csv|tsv|jsonl|columns|twitter|lrb)|point|comma|all)\b)?"
@@ -39,6 +40,7 @@ _on_command_line = ContextVar("on_command_line", default=False)
 
 @contextmanager
 def on_command_line() -> Generator[None]:
+    """Keep the flags in all messages that are shown inside this block."""
     token = _on_command_line.set(True)
     try:
         yield
@@ -66,11 +68,14 @@ def as_typed_with_values(arguments: Mapping[str, object]) -> str:
     words = []
     for key, value in arguments.items():
         for item in value if isinstance(value, tuple) else [value]:
-            words += [as_typed(key)] if item is True else [as_typed(key), str(item)]
+            words.append(as_typed(key))
+            if item is not True:
+                words.append(str(item))
     return shlex.join(words)
 
 
 def _argument(found: re.Match[str]) -> str:
+    """Replace a flag by its argument. Quoted text and unknown flags stay as they are."""
     if not (argument := _ARGUMENT_OF.get(found["flag"])):
         return found[0]
     return f'`{argument}="{found["word"]}"`' if found["word"] else f"`{argument}`"

@@ -54,7 +54,7 @@ def zarr_store(path: Location) -> Store:
 
 
 class _ObjectStore(FsspecStore):
-    """A store that fails is not taken for a damaged cube."""
+    """Reports a failure of the object store as such, so that it is not taken for a damaged cube."""
 
     async def get(self, *arguments: Any, **options: Any) -> Any:
         with Url(self.fs.unstrip_protocol(self.path)).failures_named():
@@ -111,9 +111,10 @@ def writing(path: Location) -> Generator[None]:
 
 
 def _attributes(path: Location) -> dict[str, Any]:
+    """Return a group's attributes, which are empty if `path` is no readable zarr group."""
     try:
         attributes = json.loads((path / ".zattrs").read_bytes())
-    except InputError:  # A store has refused the key.
+    except InputError:  # The store has refused access. This error is also a `ValueError`.
         raise
     except (OSError, ValueError):
         return {}
