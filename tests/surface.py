@@ -22,6 +22,8 @@ def _python(package):
         yield label
         if inspect.isfunction(thing):
             for position, parameter in enumerate(inspect.signature(thing).parameters.values()):
+                if parameter.name.startswith("_"):
+                    continue
                 argument = f"{label}({parameter.name})"
                 yield argument
                 if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:

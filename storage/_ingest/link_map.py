@@ -158,7 +158,7 @@ class LinkMap:
         ]
 
     def _with_best_rules(self, job: Job, sums: str) -> str:
-        """Return a query in which a rule with a name overrules an address, and `*` gets the rest."""
+        """Return a query in which a rule by name overrules one by address, and `*` is last."""
         rules, links = ["rule"], ["links"]
         joined = f"{sums} AS sums"
         if self.has_names:

@@ -43,6 +43,10 @@ class Opened(NamedTuple):
     starts: Starts
     join: JoinedFiles | None = None
 
+    def with_all_keys(self) -> "Opened":
+        search = self.table.with_all_keys
+        return self._replace(table=search()) if search else self
+
 
 def open_files(
     job: Job, files: Mapping[int, GivenFile], batch_of: Mapping[int, object]

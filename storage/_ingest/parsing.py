@@ -6,11 +6,12 @@ cannot see the other groups. Where it needs to know something of them, the drive
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from .._files import InputError, Unreadable, reading_input
-from .._readers import FoundFile, GivenFile, open_in_memory
+from .._readers import FoundFile, GivenFile
 from .._rows import (
     Roles,
     Rows,
@@ -150,6 +151,8 @@ def _parse_if_visible(job: Job, group: _Group) -> _Parsed | None:
 
 def _parse(job: Job, group: _Group) -> _Parsed:
     if not group.files:
+        from .._readers import open_in_memory  # Files are spared its import of pandas.
+
         if not (tables := open_in_memory(job.connection, group.table)):
             raise InputError(f"the {type(group.table).__name__} has no rows")
         return _parse_tables(job, group, [Opened(table, {0: 0}) for table in tables])
@@ -161,10 +164,19 @@ def _parse(job: Job, group: _Group) -> _Parsed:
     batch_of: dict[int, object] = {}
     while True:
         try:
-            return _parse_tables(job, group, open_files(job, files, batch_of))
+            return _parse_with_few_keys_first(job, group, open_files(job, files, batch_of))
         except Misfit as misfit:
             for batch in misfit.batches:
                 batch_of |= dict.fromkeys(batch, object())
+
+
+def _parse_with_few_keys_first(job: Job, group: _Group, opened: Sequence[Opened]) -> _Parsed:
+    """Read JSON logs by the keys of their first lines. After any doubt, search them for more."""
+    if any(each.table.with_all_keys for each in opened):
+        with suppress(InputError, Misfit, Unreadable):
+            if not (parsed := _parse_tables(job, group, opened)).is_waiting:
+                return parsed
+    return _parse_tables(job, group, [each.with_all_keys() for each in opened])
 
 
 def _parse_tables(job: Job, group: _Group, opened: Sequence[Opened]) -> _Parsed:
@@ -217,7 +229,9 @@ def _write_rows(
         with reading_input():
             return written([read_rows(connection, each.table, r, decimal) for each, r in tables])
     except Unreadable:
-        pass  # Some row is untidy or bad. The careful reading tells which.
+        if any(each.table.with_all_keys for each in opened):
+            raise
+    # Some row is untidy or bad. The careful reading tells which.
     sources, batches = [], []
     for each, its_roles in tables:
         try:

@@ -1,8 +1,9 @@
 """Split a request log in JSON Lines into its fields.
 
-A server leaves out a key whose value is empty, so a field may first appear far into the file. The
-whole file is therefore searched once for the known keys that its first lines lack. Unlike in a
-table, a line that is no JSON is only passed over.
+A server leaves out a key whose value is empty, so a field may first appear far into the file. Most
+logs have no such field. So a log is read with the keys of its first lines, and that reading stops
+at a line with another known key. Only then is the whole file searched for keys, and read again.
+Unlike in a table, a line that is no JSON is only passed over.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,21 +21,30 @@ def json_tables(
 ) -> list[Table]:
     """Split a table of whole lines by the keys of its `first` ones, and by later known keys."""
     columns, given = json_columns(first), options.field_columns
-    if not options.all_requests:  # Release 0.1 knew only the keys of the first lines.
-        columns = json_columns([*first, *_with_new_fields(connection, columns, given, lines)])
-    return [lines.derived(partial(_split, columns, given))]
+    if options.all_requests:  # Release 0.1 knew only the keys of the first lines.
+        return [lines.derived(partial(_split, columns, given))]
+    new_key = _new_key_pattern(columns, given)
+
+    def searched() -> Table:
+        all_columns = json_columns([*first, *_one_line_for_each_key(connection, lines, new_key)])
+        return lines.derived(partial(_split, all_columns, given))
+
+    line = f"if(regexp_matches(c0, {new_key}), error('a new key'), c0)"
+    watched = replace(lines, relation=f"(SELECT * REPLACE ({line} AS c0) FROM {lines.relation})")
+    return [replace(_split(columns, given, watched), carefully=None, with_all_keys=searched)]
 
 
-def _with_new_fields(
-    connection: Connection, columns: Sequence[Column], given: Mapping[Field, str], lines: Table
-) -> list[str]:
-    """Return one line for each key of a field that the `columns` lack."""
+def _new_key_pattern(columns: Sequence[Column], given: Mapping[Field, str]) -> str:
+    """Return SQL for an expression that matches the keys of the fields that the `columns` lack."""
     found = find_fields(columns, given)
     seen = {squashed(column.name.rpartition(".")[2]) for column in columns}
     names = [name for field in NAMES if field not in found for name in NAMES[field]]
     names += [squashed(name.rpartition(".")[2]) for name in given.values()]
     spellings = "|".join("[_.-]?".join(name) for name in names if name not in seen)
-    key = literal(f'(?i)"(?:{spellings})" *:')
+    return literal(f'(?i)"(?:{spellings})" *:')
+
+
+def _one_line_for_each_key(connection: Connection, lines: Table, key: str) -> list[str]:
     having = f"(FROM given WHERE regexp_matches(c0, {key}))"
     keys = f"(SELECT c0, unnest(regexp_extract_all(c0, {key})) AS key FROM {having})"
     query = f"SELECT min(c0) FROM {keys} GROUP BY key ORDER BY key"

@@ -1,9 +1,9 @@
 from .dialect import UnclearHeader
 from .encoding import read_text
+from .in_memory import open_in_memory
 from .joining import JoinedFiles, join_alike
 from .json_lines import is_json_lines, json_columns, require_no_json_document
 from .options import DEFAULT_MEMORY_LIMIT, DecimalMark, Field, FileFormat, TableOptions, TimeUnit
-from .parquet_and_frames import open_in_memory
 from .question import Answer, Question
 from .sources import FoundFile, find_files, named_paths, open_file
 from .table import Column, GivenFile, Table, columns_called, rows_of

@@ -10,13 +10,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from .._files import Connection, InputError, parquet_sql, write_parquet
 from .compression import compression_of, read_blocks, read_start
 from .options import TableOptions
-from .parquet_and_frames import typed_table
 from .table import GivenFile, Table
+from .typed_tables import typed_table
 
 #: `time` is in seconds, and `size` in bytes. `next` is the number of the next request for the same
 #: object. After the object's last request, it is -1 or the largest int64.
@@ -53,8 +52,8 @@ def open_oracle_general(
             skipped += int(np.count_nonzero(records["size"] == 0))
             records = records[records["size"] > 0]
         copies.append(file.scratch.with_suffix(f".{number}.parquet"))
-        frame = pd.DataFrame({name: records[name] for name in _COLUMNS})
-        connection.register("records", frame)
+        columns = {name: records[name].copy() for name in _COLUMNS}
+        connection.register("records", columns)
         write_parquet(connection, "FROM records", copies[-1], "PRESERVE_ORDER")
         connection.unregister("records")
     format = ", ".join(filter(None, ["oracleGeneral", compression_of(file.path)]))

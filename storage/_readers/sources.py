@@ -16,7 +16,7 @@ from .._files import Connection, InputError, Location, Url, location, path_or_ur
 from .compression import read_start
 from .options import TableOptions
 from .oracle_general import is_oracle_general, open_oracle_general
-from .parquet_and_frames import PARQUET_MARK, open_parquet
+from .parquet import PARQUET_MARK, open_parquet
 from .table import GivenFile, Table
 
 _STANDARD_INPUT = "-"

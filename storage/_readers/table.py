@@ -77,6 +77,9 @@ class Table:
         A bound on the number of rows.
     carefully
         Returns the careful table. None if this table is the careful one.
+    with_all_keys
+        Only for a JSON log whose columns are those of its first lines. Its queries fail at a line
+        with a further field, and this function then returns the table with all fields.
     unit
         What `line` counts.
     decimal
@@ -105,6 +108,7 @@ class Table:
     relation: str
     most_rows: int
     carefully: Callable[[], "Table"] | None
+    with_all_keys: Callable[[], "Table"] | None = None
     flattened: tuple[Column, ...] = ()
     unit: Literal["line", "row"] = "line"
     decimal: DecimalMark | None = None
@@ -121,9 +125,15 @@ class Table:
         return f"{self.name}, {self.unit} {line}"
 
     def derived(self, change: Callable[["Table"], "Table"]) -> "Table":
-        """Make the same change to the quick table and the careful one."""
-        carefully = self.carefully
-        return replace(change(self), carefully=carefully and (lambda: change(carefully())))
+        """Make the same change to this table, and to the other readings that it can give."""
+
+        def changed(reading: Callable[[], Table] | None) -> Callable[[], Table] | None:
+            if reading is None:
+                return None
+            return lambda: reading().derived(change)
+
+        carefully, with_all_keys = changed(self.carefully), changed(self.with_all_keys)
+        return replace(change(self), carefully=carefully, with_all_keys=with_all_keys)
 
 
 def columns_called(name: str, columns: Sequence[Column]) -> list[Column]:

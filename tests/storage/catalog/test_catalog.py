@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -27,8 +26,7 @@ def test_a_version_1_catalog_opens():
     catalog = open_catalog(VERSION_1)
     assert (catalog.objects, catalog.requested, catalog.link_names) == (200, 200, ())
     assert (catalog.total_demand, catalog.largest_size) == (table.demand.sum(), table["size"].max())
-    assert catalog.stated_total_size == table["size"].sum()
-    assert replace(catalog, stated_total_size=None).total_size == catalog.total_size
+    assert catalog.total_size == table["size"].sum()
     for name in ("object", "demand", "size"):
         assert catalog.read(name, 0, SHARD).tolist() == table[name].tolist()
 
@@ -96,3 +94,9 @@ def test_a_catalog_that_is_replaced_while_in_use_is_not_read(copy):
     storage.ingest([1, 2], copy, overwrite=True)
     with pytest.raises(storage.StorageError, match="replaced or removed while in use"):
         catalog.read("demand", 0, 2)
+
+
+def test_the_total_size_is_known_without_reading_the_sizes(tmp_path):
+    storage.ingest(COUNTS, tmp_path / "catalog")
+    shutil.rmtree(tmp_path / "catalog" / "size")
+    assert open_catalog(tmp_path / "catalog").total_size == pd.read_csv(COUNTS)["size"].sum()

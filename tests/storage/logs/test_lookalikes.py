@@ -97,6 +97,12 @@ def test_keys_that_first_appear_late_in_a_log(tmp_path):
     assert (result.size, result.links["/a"]) == ({"/a": 900, "/a?b": 5}, {"near"})
 
 
+def test_a_log_without_late_keys_is_not_searched_for_them(monkeypatch):
+    monkeypatch.delattr("cachesweep.storage._logs.json_logs._one_line_for_each_key")
+    entry = {"request": {"uri": "/a", "method": "GET"}, "status": 200, "size": 5}
+    assert ingest_content(entries(*[entry] * 2100)).demand == {"/a": 2100}
+
+
 def test_log_lines_in_the_cells_of_a_table_are_refused():
     frame = pd.DataFrame({"timestamp": [1740823200000], "message": [common()]})
     assert "'message' holds the lines of a request log" in refusal(frame.to_csv(index=False))
