@@ -1,6 +1,10 @@
-"""The parts of an experiment that its cube lacks.
+"""What a cube lacks of its experiment, and the plans that compute it.
 
-The slices of a cube share no work, so each has plans of its own. One driver runs them all.
+Each variable of a cube has a *mark*: an array of booleans that says where the variable is finished.
+The backlog is the inverse of the marks, so a new, a resumed and an extended cube all look alike.
+
+A *slice* is one catalog size with one availability. Slices share no work, so each slice gets a
+`TaskPlan` for its optimal designs and a `ReplayPlan` for its replays. One driver runs all plans.
 """
 
 import shutil
@@ -24,15 +28,16 @@ class SliceBacklog:
     experiment: Experiment
     #: For each mark, a mask of the unfinished cells, in the mark's shape.
     missing: Mapping[str, np.ndarray]
-    #: The scans of this slice that an earlier run has saved.
+    #: The scopes of this slice's batches for which an earlier run has left checkpoints.
     begun: frozenset[Scope]
 
     @cached_property
     def designs(self) -> TaskPlan:
-        parts = self.missing["done"].astype(np.uint8)
-        if "frontier_done" in self.missing:
-            parts += self.missing["frontier_done"].sum(axis=0, dtype=np.uint8)
-        return TaskPlan(self.experiment, parts, self.begun)
+        """The scans and merges that compute the missing optimal designs."""
+        counts = self.missing["done"].astype(np.uint8)
+        if "frontier_done" in self.missing:  # Its first axis is the hit value.
+            counts += self.missing["frontier_done"].sum(axis=0, dtype=np.uint8)
+        return TaskPlan(self.experiment, counts, self.begun)
 
     @cached_property
     def replays(self) -> ReplayPlan:
@@ -45,11 +50,18 @@ class SliceBacklog:
         return np.flatnonzero(missing[:, *np.ix_(*region)].any(axis=(1, 2, 3, 4)))
 
     def _lacking(self, task: Task) -> np.ndarray:
-        """Tell in which cells a kind of replay has anything to add, and for which policies."""
+        """Return a mask of the cells in which any mark of a kind of task is missing.
+
+        The shape is (gamma, alpha, c_tot, seed), with the policy in front for the task "policy".
+        """
         layout = self.experiment.layout
-        policies = (len(self.experiment.spec.policy),) if task == "policy" else ()
-        lacking = np.zeros((*policies, *layout.shape), bool)
+        shape = layout.shape
+        if task == "policy":
+            shape = (len(self.experiment.spec.policy), *shape)
+        lacking = np.zeros(shape, bool)
         for mark in layout.marks_of(task):
+            # A mark that lacks an axis holds for all of its values. The absent axes are numbered
+            # from the end, because a mark may have the policy in front.
             dimensions = layout.variables[mark].dimensions
             absent = [at - len(AXES) for at, axis in enumerate(AXES) if axis not in dimensions]
             lacking |= np.expand_dims(self.missing[mark], absent)
@@ -65,9 +77,9 @@ class Backlog:
     missing: Mapping[str, np.ndarray]
     #: The cube that is at the run's path, if there is one.
     found: CubeWriter | None = None
-    #: Whether that cube is undamaged, and its attributes still hold.
+    #: Whether `found` is undamaged, and the digests in it are still those of users' policies.
     is_whole: bool = False
-    #: The scans that it has saved.
+    #: The scopes of the batches for which `found` has checkpoints.
     begun: frozenset[Scope] = frozenset()
 
     @property
@@ -78,7 +90,7 @@ class Backlog:
     def slices(self) -> list[SliceBacklog]:
         slices = []
         for number, part in enumerate(self.experiment.by_slice()):
-            missing = {mark: marks[number] for mark, marks in self.missing.items()}
+            missing = {mark: masks[number] for mark, masks in self.missing.items()}
             begun = frozenset(
                 scope
                 for scope in self.begun
@@ -93,24 +105,28 @@ class Backlog:
         return sum(part.designs.seconds + part.replays.total_seconds for part in self.slices)
 
     def counts(self) -> dict[str, tuple[int, int]]:
-        """Count what is missing, and all there is. A replay is one policy in one cell."""
+        """Return the missing and the total number of "cells", and of any "replays".
+
+        A replay is one policy in one cell.
+        """
         masks = {
             "cells": [part.designs.missing for part in self.slices],
             "replays": [part.replays.missing_policies for part in self.slices],
         }
-        return {
-            noun: (
-                sum(int(np.count_nonzero(mask)) for mask in by_slice),
-                len(by_slice) * by_slice[0].size,
-            )
-            for noun, by_slice in masks.items()
-            if by_slice[0].size
-        }
+        counts = {}
+        for noun, by_slice in masks.items():
+            if total := sum(mask.size for mask in by_slice):
+                counts[noun] = sum(int(np.count_nonzero(mask)) for mask in by_slice), total
+        return counts
 
     def ready_cube(self, workspace: Workspace) -> CubeWriter:
-        """Put in place a sound cube with all of the axes, and clear out what is of no use."""
+        """Return the cube to write to, without any checkpoints that no planned batch needs.
+
+        If the cube that was found cannot be kept, a new cube is built aside, gets the finished
+        cells, and takes the old cube's place.
+        """
         experiment, found = self.experiment, self.found
-        if not found or not self._fits(found):
+        if not found or not self._can_keep(found):
             with workspace.replacing() as path:
                 new = CubeWriter.create(
                     path, experiment.layout, attributes(experiment, workspace.cube)
@@ -126,10 +142,11 @@ class Backlog:
         checkpoints.discard(checkpoints.scopes - needed)
         return cube
 
-    def _fits(self, found: CubeWriter) -> bool:
-        """A cube of an older format is only upgraded if there is something new to write to it."""
-        layout = self.experiment.layout
-        if self.is_empty:
-            return self.is_whole
-        has_room = found.layout.variables == layout.variables
-        return self.is_whole and has_room and found.layout.coordinates == layout.coordinates
+    def _can_keep(self, found: CubeWriter) -> bool:
+        """Tell whether the run can go on in this cube, without building a new one."""
+        if not self.is_whole:
+            return False
+        if self.is_empty:  # A cube of an older format is upgraded only to take new results.
+            return True
+        old, new = found.layout, self.experiment.layout
+        return old.variables == new.variables and old.coordinates == new.coordinates

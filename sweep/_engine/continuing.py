@@ -27,25 +27,25 @@ from .._spec import (
 from .provenance import REAL_AXES, Provenance
 from .reopening import read_differently
 
-#: Values that are relatively this close are one value, which two computations rounded differently.
-_TWINS = 1e-9
+#: Two values within this relative distance are one value that was rounded in two ways.
+_ROUNDING = 1e-9
 #: The options that all of a cube's replays share.
 _REPLAY_TERMS = {field: option for field, option in OPTIONS.items() if option.replay_term}
 
 
 def completed_from(cube: Provenance, spec: Spec) -> Spec:
-    """Add to a run's specification what it leaves to the cube."""
+    """Fill in what a run may leave to its cube, such as the policies and the replay's terms."""
     old, kept = cube.spec, {}
     if old.table.all_requests and not stored_catalog(spec):
         kept["table"] = replace(spec.table, all_requests=True)
     if _links_of(old) == _links_of(spec):
-        kept["links"] = old.links  # They have their tariffs' prices.
+        kept["links"] = old.links  # The cube has worked out each tariff's price per GB.
     if old.policy:
         try:
             kept["policy"] = joined(old.policy, spec.policy)
         except ValueError as error:
             raise InputError(str(error)) from None
-        left_out = _REPLAY_TERMS.keys() & cube.keys.keys() - spec.model_fields_set
+        left_out = (_REPLAY_TERMS.keys() & cube.keys.keys()) - spec.model_fields_set
         kept |= {field: getattr(old, field) for field in left_out}
     return spec.model_copy(update=kept)
 
@@ -65,33 +65,33 @@ def union(cube: Provenance, new: Experiment) -> Experiment:
             continue  # The cube has no such axis.
         old, added = axis_values(cube.spec, field), axis_values(new.spec, field)
         if field in REAL_AXES:
-            added = _no_twins(added, old)
+            added = _new_values(added, old)
         axes[field] = tuple(sorted({*old, *added}))
     return replace(new, spec=new.spec.model_copy(update=axes))
 
 
 def _has_other_requests(cube: Provenance, new: Experiment) -> bool:
-    """Tell whether the cube's own files now give another catalog, or another trace."""
+    """Tell whether the files that made the cube now give another catalog, or another trace."""
     if not new.catalog or lasting_sources(new.spec, cube.path) != cube.keys.get("catalog"):
         return False
-    is_trace_other = (
-        cube.spec.policy and new.trace and new.trace.content_hash != cube.attributes["trace_hash"]
-    )
-    return new.catalog.content_hash != cube.catalog_hash or bool(is_trace_other)
+    if cube.spec.policy and new.trace and new.trace.content_hash != cube.attributes["trace_hash"]:
+        return True
+    return new.catalog.content_hash != cube.catalog_hash
 
 
 def _difference(cube: Provenance, new: Experiment) -> str | None:
+    """Describe the first way in which a run disagrees with the cube, if there is any."""
     if _has_other_requests(cube, new):
         files = ", ".join(cube.keys["catalog"])
         return f"{files} has changed since it was made, or is read in another way"
-    for what, was, now, remedy in _facts(cube, new):
+    for what, was, now, remedy in _invariants(cube, new):
         if was != now:
             return f"its {what} {was}, and this run's {what} {now}{remedy}"
     return None
 
 
-def _facts(cube: Provenance, new: Experiment) -> Iterator[tuple[str, Any, Any, str]]:
-    """Yield what must not change: its name, its old and its new value, and advice if it has."""
+def _invariants(cube: Provenance, new: Experiment) -> Iterator[tuple[str, Any, Any, str]]:
+    """Yield each thing that must not change: its name, the cube's value, the run's, and advice."""
 
     def demand(content_hash: str | None, spec: Spec) -> str:
         if content_hash:
@@ -136,13 +136,13 @@ def _links_of(spec: Spec) -> str:
     return " ".join(map(str, spec.links))
 
 
-def _no_twins(added: Sequence[float], old: Sequence[float]) -> list[float]:
-    """Leave out the values that the ascending `old` ones have, but for rounding."""
+def _new_values(added: Sequence[float], old: Sequence[float]) -> list[float]:
+    """Return the `added` values that the ascending `old` lacks, even allowing for rounding."""
 
     def is_new(value: float) -> bool:
         at = bisect_left(old, value)
         return not any(
-            math.isclose(value, near, rel_tol=_TWINS) for near in old[max(at - 1, 0) : at + 1]
+            math.isclose(value, near, rel_tol=_ROUNDING) for near in old[max(at - 1, 0) : at + 1]
         )
 
     return list(filter(is_new, added))

@@ -4,6 +4,9 @@ A sweep may have far more tasks than Dask can hold, and far more sums than fit i
 driver opens a few batches at a time, and submits a task only when the pool has room for it. A
 scan's result is saved as a checkpoint and added to its batch's summary. Once the summary is
 whole, the batch's merges go to the front of the queue, and their results go into the cube.
+
+Replays need no summary. They fill the places in the pool that the scans and merges leave, as far as
+memory allows. `task_plan` explains the terms batch, block, shard and summary.
 """
 
 import math
@@ -35,18 +38,27 @@ class _OpenBatch:
     """A batch whose summary is being gathered, or merged."""
 
     def __init__(self, part: SliceBacklog, batch: Batch) -> None:
-        self.part, plan = part, part.designs
-        shape = plan.summary_shape(batch)
-        self.batch, self.block_seconds = batch, plan.block_seconds(batch)
+        plan = part.designs
+        #: The slice that the batch belongs to.
+        self.part = part
+        self.batch = batch
+        self.block_seconds = plan.block_seconds(batch)
         self.source = plan.experiment.source(batch.scope.alphas, batch.scope.size_limit)
-        self.summary = solver.Summary(np.zeros(shape), np.zeros((shape[0], shape[2], 2)))
-        self.scanned = np.zeros(shape[2], bool)
+        shape = plan.summary_shape(batch)
+        alphas, _, blocks, *_ = shape
+        self.summary = solver.Summary(sums=np.zeros(shape), ends=np.zeros((alphas, blocks, 2)))
+        #: For each block, whether its sums are in the summary.
+        self.scanned = np.zeros(blocks, bool)
         #: The shards whose scan is not submitted yet.
         self.shards: deque[slice] = deque()
+        #: The number of merges whose results are not stored yet. At 0, the summary is dropped.
         self.merges_left = 0
 
     def take_shards(self, seconds: float) -> slice:
-        """Take the next shard's blocks, and further shards' up to this many seconds in all."""
+        """Remove the next shard from the queue, and return its blocks.
+
+        The shards right after it are joined to it while the whole scan takes at most `seconds`.
+        """
         blocks = self.shards.popleft()
         while self.shards and self.shards[0].start == blocks.stop:
             joined = slice(blocks.start, self.shards[0].stop)
@@ -57,10 +69,10 @@ class _OpenBatch:
             self.shards.popleft()
         return blocks
 
-    def add(self, shard: Checkpoint) -> None:
-        self.summary.sums[:, :, shard.blocks] = shard.sums
-        self.summary.ends[:, shard.blocks] = shard.ends
-        self.scanned[shard.blocks] = True
+    def add(self, checkpoint: Checkpoint) -> None:
+        self.summary.sums[:, :, checkpoint.blocks] = checkpoint.sums
+        self.summary.ends[:, checkpoint.blocks] = checkpoint.ends
+        self.scanned[checkpoint.blocks] = True
 
 
 @dataclass(frozen=True)
@@ -75,7 +87,7 @@ class _Task:
 
 
 class Driver:
-    """One pass over a backlog."""
+    """Runs all tasks of a backlog on a pool, and writes their results to the cube."""
 
     def __init__(
         self,
@@ -85,29 +97,36 @@ class Driver:
         progress: Progress,
         replay_memory: float,
     ) -> None:
-        self._pool, self._cube, self._progress = pool, cube, progress
-        self._backlog, slices = backlog, backlog.slices
+        self._backlog, self._pool, self._cube, self._progress = backlog, pool, cube, progress
         self._checkpoints = Checkpoints(cube.path)
+        slices = backlog.slices
+        #: The batches that are not open yet.
         self._waiting = deque((part, batch) for part in slices for batch in part.designs.batches)
-        #: Calls that each submit a task.
+        #: The queue of the open batches. Each entry is a call that submits one scan or merge.
         self._ready: deque[Callable[[], None]] = deque()
+        #: The bytes of the open batches' sums.
+        self._open_bytes = 0
         #: The estimated seconds of all merges, and of the scans that are still to be submitted.
         self._seconds_left = sum(part.designs.seconds for part in slices)
+        #: The replays that are not submitted yet.
         self._replays = deque((part, replay) for part in slices for replay in part.replays.tasks)
-        self._open_bytes, self._replay_memory = 0, replay_memory
+        #: The bytes that further replays may take, beside the replays that are under way.
+        self._free_replay_bytes = replay_memory
         #: A policy's failure. It ends the run once the results that came with it are stored.
         self._failure: PolicyError | None = None
 
     def run(self) -> None:
-        counts, seconds = self._backlog.counts(), self._backlog.seconds
-        work = " and ".join(f"{n:,} of {of:,} {noun}" for noun, (n, of) in counts.items() if n)
+        counts = self._backlog.counts()
+        to_do = {noun: missing for noun, (missing, _) in counts.items() if missing}
+        work = " and ".join(
+            f"{missing:,} of {total:,} {noun}"
+            for noun, (missing, total) in counts.items()
+            if missing
+        )
         self._progress.notify(f"Computing {work or 'the baselines'}")
-        with self._progress.tracking(seconds, {noun: n for noun, (n, _) in counts.items() if n}):
+        with self._progress.tracking(self._backlog.seconds, to_do):
             while self._waiting or self._ready or self._replays or self._pool.busy:
-                while self._pool.has_room and (self._ready or self._open_next()):
-                    self._ready.popleft()()
-                while self._pool.has_room and self._replays and self._fits(*self._replays[0]):
-                    self._replay(*self._replays.popleft())
+                self._fill_pool()
                 finished = self._pool.collect()
                 with self._cube.in_place():
                     for task, result in finished:
@@ -116,8 +135,22 @@ class Driver:
                     raise self._failure
                 self._progress.refresh()
 
+    def _fill_pool(self) -> None:
+        """Submit tasks while the pool has room: first scans and merges, and then replays."""
+        while self._pool.has_room:
+            if not self._ready and not self._open_next():
+                break
+            submit = self._ready.popleft()
+            submit()
+        while self._pool.has_room and self._replays:
+            part, replay = self._replays[0]
+            if part.replays.memory(replay) > self._free_replay_bytes:
+                break
+            self._replays.popleft()
+            self._submit_replay(part, replay)
+
     def _open_next(self) -> bool:
-        """Queue the next batch's tasks, if there is one and its summary fits."""
+        """Open the next batch and queue its tasks. Return False if there is none that fits."""
         if not self._waiting:
             return False
         part, batch = self._waiting[0]
@@ -125,58 +158,59 @@ class Driver:
         most_bytes = max(MOST_OPEN_BYTES, _OPEN_BYTES_PER_THREAD * self._pool.threads)
         if self._open_bytes and self._open_bytes + math.prod(shape) * 8 > most_bytes:
             return False
-        owner = _OpenBatch(*self._waiting.popleft())
-        self._open_bytes += owner.summary.sums.nbytes
-        for shard in self._checkpoints.load(owner.batch.scope):
-            owner.add(shard)
-        saved_seconds = float(owner.block_seconds[owner.scanned].sum())
+        opened = _OpenBatch(*self._waiting.popleft())
+        self._open_bytes += opened.summary.sums.nbytes
+        for checkpoint in self._checkpoints.load(batch.scope):
+            opened.add(checkpoint)
+        saved_seconds = float(opened.block_seconds[opened.scanned].sum())
         self._progress.skip(saved_seconds)
         self._seconds_left -= saved_seconds
-        owner.shards += part.designs.shards(batch, owner.scanned)
-        if owner.shards:
-            self._ready.append(partial(self._scan_next, owner))
-        self._merge_if_scanned(owner)
+        opened.shards += part.designs.shards(batch, opened.scanned)
+        if opened.shards:
+            self._ready.append(partial(self._submit_scan, opened))
+        self._queue_merges_if_scanned(opened)
         return True
 
-    def _scan_next(self, owner: _OpenBatch) -> None:
+    def _submit_scan(self, opened: _OpenBatch) -> None:
         """Submit one scan of a batch. Its length is chosen only now, as workers come and go."""
         longest = joined_scan_seconds(self._pool.threads, self._seconds_left, self._pool.walltime)
-        experiment = owner.part.experiment
+        experiment = opened.part.experiment
         if experiment.spec.shard_size:  # The user has chosen the size of a task.
             longest = 0
-        shard = owner.take_shards(longest)
-        if owner.shards:
-            self._ready.appendleft(partial(self._scan_next, owner))
-        batch, blocks = owner.batch, owner.part.designs.times.blocks[shard]
-        seconds = float(owner.block_seconds[shard].sum())
+        shard = opened.take_shards(longest)
+        if opened.shards:
+            self._ready.appendleft(partial(self._submit_scan, opened))
+        batch, blocks = opened.batch, opened.part.designs.times.blocks[shard]
+        seconds = float(opened.block_seconds[shard].sum())
         self._seconds_left -= seconds
 
         def describe() -> str:
-            cells = Region(*map(np.unique, map(np.concatenate, zip(*batch.missing, strict=True))))
+            by_axis = zip(*batch.missing, strict=True)
+            cells = Region(*(np.unique(np.concatenate(positions)) for positions in by_axis))
             ranks = f"ranks {blocks.starts[0] + 1:,} to {blocks.stops[-1]:,}"
             return f"the scan of {ranks} for {experiment.describe(cells)}"
 
         def finish(summary: solver.Summary) -> None:
             checkpoint = Checkpoint(shard.start, summary.sums, summary.ends)
             self._checkpoints.save(batch.scope, checkpoint)
-            owner.add(checkpoint)
+            opened.add(checkpoint)
             self._progress.advance(seconds)
-            self._merge_if_scanned(owner)
+            self._queue_merges_if_scanned(opened)
 
-        task, arguments = _Task(finish, describe), (blocks, batch.routes, batch.scope.seeds)
-        self._pool.submit(task, owner.source.scan, *arguments, seconds=seconds)
+        task, seeds = _Task(finish, describe), batch.scope.seeds
+        self._pool.submit(task, opened.source.scan, blocks, batch.routes, seeds, seconds=seconds)
 
-    def _merge_if_scanned(self, owner: _OpenBatch) -> None:
-        if owner.scanned.all():
-            merges = owner.part.designs.merges(owner.batch)
-            owner.merges_left = len(merges)
-            # Ahead of other batches' scans: they finish cells and free the summary.
+    def _queue_merges_if_scanned(self, opened: _OpenBatch) -> None:
+        if opened.scanned.all():
+            merges = opened.part.designs.merges(opened.batch)
+            opened.merges_left = len(merges)
+            # Merges go ahead of all scans, because they finish cells and free the summary.
             self._ready.extendleft(
-                partial(self._merge, owner, region) for region in reversed(merges)
+                partial(self._submit_merge, opened, region) for region in reversed(merges)
             )
 
-    def _merge(self, owner: _OpenBatch, region: Region) -> None:
-        part, scope, routes = owner.part, owner.batch.scope, owner.batch.routes
+    def _submit_merge(self, opened: _OpenBatch, region: Region) -> None:
+        part, scope, routes = opened.part, opened.batch.scope, opened.batch.routes
         experiment = part.experiment
         where = region._asdict() | {"hit_value": part.missing_hit_values(region)}
 
@@ -185,36 +219,36 @@ class Driver:
             self._progress.advance(
                 part.designs.times.merge(region, len(routes)), cells=region.cells
             )
-            owner.merges_left -= 1
-            if not owner.merges_left:
+            opened.merges_left -= 1
+            if not opened.merges_left:
                 self._checkpoints.discard([scope])
-                self._open_bytes -= owner.summary.sums.nbytes
+                self._open_bytes -= opened.summary.sums.nbytes
 
-        alphas, seeds = (
-            experiment.values("alpha", region.alpha),
-            experiment.values("seed", region.seed),
+        alphas = experiment.values("alpha", region.alpha)
+        seeds = experiment.values("seed", region.seed)
+        # The task is sent only the sums of the region's scenarios.
+        at_alphas = np.searchsorted(scope.alphas, alphas)
+        at_seeds = np.searchsorted(scope.seeds, seeds)
+        summary = solver.Summary(
+            opened.summary.sums[np.ix_(at_alphas, at_seeds)], opened.summary.ends[at_alphas]
         )
-        at = np.searchsorted(scope.alphas, alphas), np.searchsorted(scope.seeds, seeds)
-        summary = solver.Summary(owner.summary.sums[np.ix_(*at)], owner.summary.ends[at[0]])
         source = experiment.source(alphas, scope.size_limit)
         grid = experiment.grid(region, where["hit_value"])
         task = _Task(finish, lambda: f"the merge for {experiment.describe(region)}")
         self._pool.submit(task, solver.solve, source, seeds, routes, summary, grid)
 
-    def _fits(self, part: SliceBacklog, replay: Replay) -> bool:
-        return part.replays.memory(replay) <= self._replay_memory
-
-    def _replay(self, part: SliceBacklog, replay: Replay) -> None:
+    def _submit_replay(self, part: SliceBacklog, replay: Replay) -> None:
         experiment, region = part.experiment, replay.region
         seconds, where = part.replays.seconds(replay), region._asdict()
         memory = part.replays.memory(replay)
-        self._replay_memory -= memory
-        # Any size limit makes a source sized. What fits is for each cache to say.
+        self._free_replay_bytes -= memory
+        # The size limit only tells the source that objects have sizes. Its value does not matter,
+        # because each replayed cache decides which objects fit.
         source = experiment.source(
             experiment.values("alpha", region.alpha), experiment.size_limit(0)
         )
         workload = experiment.requests
-        if "interval" in experiment.layout.coordinates:
+        if "interval" in experiment.layout.coordinates:  # Only one seed has rates over time.
             workload = replace(workload, recorded_seed=experiment.layout.along("seed")[0])
         arguments = [
             source,
@@ -224,10 +258,11 @@ class Driver:
         ]
         kind: Task
         if replay.policy is None:
-            name, kind, count, function = "no cache", "baseline", 0, solver.baselines
+            kind, function = "baseline", solver.baselines
+            name, replay_count = "no cache", 0
         else:
-            name = experiment.spec.policy[replay.policy]
-            kind, count, function = "policy", region.cells, solver.replay
+            kind, function = "policy", solver.replay
+            name, replay_count = experiment.spec.policy[replay.policy], region.cells
             where["policy"] = np.array([replay.policy])
             arguments.append(name)
 
@@ -237,8 +272,8 @@ class Driver:
                 self._failure = PolicyError(f"the policy {name} failed for {cells}:\n{results}")
                 return
             self._store(part, kind, where, results)
-            self._progress.advance(seconds, replays=count)
-            self._replay_memory += memory
+            self._progress.advance(seconds, replays=replay_count)
+            self._free_replay_bytes += memory
 
         task = _Task(finish, lambda: f"the replay of {name} for {experiment.describe(region)}")
         self._pool.submit(task, function, *arguments, seconds=seconds)
@@ -246,28 +281,33 @@ class Driver:
     def _store(
         self,
         part: SliceBacklog,
-        task: Task,
+        kind: Task,
         where: Mapping[str, np.ndarray],
         results: solver.Results,
     ) -> None:
-        """Write the results that the cube lacks. What it has stays, whichever release made it."""
+        """Write the results that the cube lacks. `where` has their positions on each dimension.
+
+        A task may also return values that the cube has. The stored values then stay, even if
+        another release computed them.
+        """
         layout = part.experiment.layout
-        for mark in layout.marks_of(task):
+        for mark in layout.marks_of(kind):
             dimensions = layout.variables[mark].dimensions
-            missing = part.missing[mark][np.ix_(*(where[d] for d in dimensions))]
+            missing = part.missing[mark][np.ix_(*(where[name] for name in dimensions))]
             for box in boxes(missing):
-                inner = dict(zip(dimensions, box, strict=True))
-                at = {dimension: where[dimension][inner[dimension]] for dimension in dimensions}
+                in_results = dict(zip(dimensions, box, strict=True))
+                in_cube = {name: where[name][in_results[name]] for name in dimensions}
                 values = {
-                    name: _selected(results[name], layout.variables[name].dimensions, inner)
-                    for name in self._cube.held_at(mark, at)
+                    name: _selected(results[name], layout.variables[name].dimensions, in_results)
+                    for name in self._cube.held_at(mark, in_cube)
                 }
-                self._cube.write(mark, part.experiment.slice, at, values)
+                self._cube.write(mark, part.experiment.slice, in_cube, values)
 
 
 def _selected(
     values: np.ndarray, dimensions: Sequence[str], at: Mapping[str, np.ndarray]
 ) -> np.ndarray:
+    """Take the ascending positions `at` on the dimensions that it names, and all of the others."""
     for axis, dimension in enumerate(dimensions):
         if dimension in at and len(at[dimension]) < values.shape[axis]:
             values = values.take(at[dimension], axis)

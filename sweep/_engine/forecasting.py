@@ -40,13 +40,16 @@ def require_fit(backlog: Backlog, settings: Settings) -> None:
     if settings.memory_limit and _memory(backlog, settings) > settings.memory_limit:
         remedy = "raise it, or lower --threads" if settings.worker_threads() > 1 else "raise it"
         raise InputError(
-            f"a worker would need {_need(backlog, settings)}, and --memory-limit is "
+            f"a worker would need {_describe_memory(backlog, settings)}, and --memory-limit is "
             f"{settings.memory_limit / 2**20:,.0f} MiB: {remedy}"
         )
 
 
 def replay_memory(backlog: Backlog, settings: Settings) -> float:
-    """Return the memory that all replays under way may take. Only this machine's is known."""
+    """Return the bytes that all running replays may take together, or refuse a replay as too large.
+
+    There is a limit only for a local run, as a cluster's memory is not known here.
+    """
     needs = [part.replays.memory(task) for part in backlog.slices for task in part.replays.tasks]
     if settings.backend != "local" or not needs:
         return math.inf
@@ -64,7 +67,7 @@ def forecast(backlog: Backlog, settings: Settings) -> str:
     experiment, layout = backlog.experiment, backlog.experiment.layout
     tasks: Counter[str] = Counter(scan=0, merge=0)
     for part in backlog.slices:
-        for batch, count in _alike(part.designs):
+        for batch, count in _batches_by_shape(part.designs):
             tasks["scan"] += count * len(part.designs.shards(batch))
             tasks["merge"] += count * len(part.designs.merges(batch))
     smallest, largest = backlog.slices[0].experiment.objects, experiment.objects
@@ -85,36 +88,37 @@ def forecast(backlog: Backlog, settings: Settings) -> str:
     facts |= {
         "tasks": f"{sum(tasks.values()):,} ({kinds})",
         "time on one core": f"roughly {show_duration(backlog.seconds)}",
-        "memory per worker": _need(backlog, settings),
+        "memory per worker": _describe_memory(backlog, settings),
         "cube size": f"{show_bytes(layout.nbytes())} before compression",
     }
     return "\n".join(f"{name:<19}{value}" for name, value in facts.items())
 
 
-def _need(backlog: Backlog, settings: Settings) -> str:
+def _describe_memory(backlog: Backlog, settings: Settings) -> str:
     mebibytes, threads = math.ceil(_memory(backlog, settings) / 2**20), settings.worker_threads()
     return f"up to {mebibytes:,} MiB with {threads} {'threads' if threads > 1 else 'thread'}"
 
 
 def _memory(backlog: Backlog, settings: Settings) -> int:
     """Return a worker's peak in bytes, which comes when the largest tasks run together."""
-    threads, summaries = settings.worker_threads(), 0
-    largest_tasks: list[int] = []
+    threads, summary_bytes = settings.worker_threads(), 0
+    largest_tasks: list[int] = []  # The bytes of one task for each thread.
     for part in backlog.slices:
         plan, tasks = part.designs, list(map(part.replays.memory, part.replays.tasks))
-        for batch, count in _alike(plan):
-            summaries += count * math.prod(plan.summary_shape(batch)) * 8
+        for batch, count in _batches_by_shape(plan):
+            summary_bytes += count * math.prod(plan.summary_shape(batch)) * 8
+            # Of `count` such batches, no more than one for each thread can run at once.
             tasks += heapq.nlargest(threads, _task_bytes(plan, batch)) * min(count, threads)
         largest_tasks = heapq.nlargest(threads, largest_tasks + tasks)
     memory = _WORKER_BYTES + int(min(sum(largest_tasks), replay_memory(backlog, settings)))
     if backlog.experiment.catalog:
         memory += CACHE_BYTES + threads * _SHARDS_PER_THREAD * SHARD * 8
     if settings.backend == "local" and not settings.workers:  # The worker is in the driver.
-        memory += _DRIVER_BYTES + min(summaries, MOST_OPEN_BYTES)
+        memory += _DRIVER_BYTES + min(summary_bytes, MOST_OPEN_BYTES)
     return memory
 
 
-def _alike(plan: TaskPlan) -> Iterator[tuple[Batch, int]]:
+def _batches_by_shape(plan: TaskPlan) -> Iterator[tuple[Batch, int]]:
     """Yield one batch of each shape, with the number of batches that have this shape.
 
     A sweep may have thousands of batches, and batches of one shape have the same tasks.

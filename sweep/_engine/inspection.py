@@ -1,4 +1,7 @@
-"""How far a cube has come."""
+"""What `cachesweep status` prints: how much of a cube is finished, and whether a run is writing it.
+
+All of it is read from the cube's marks, its checkpoints and its lock, so no run has to answer.
+"""
 
 from pathlib import Path
 
@@ -9,7 +12,7 @@ from ...storage._files import Location
 
 def describe_progress(path: Location) -> str:
     """Describe a cube's progress, without disturbing a run that writes it."""
-    writer = isinstance(path, Path) and holder(path.resolve())
+    writer = holder(path.resolve()) if isinstance(path, Path) else None
     if writer and not path.exists():
         return f"{'state':<9}starting: {writer}"
     cube = as_dataset(path)
@@ -21,13 +24,13 @@ def describe_progress(path: Location) -> str:
     if "seed" in done.dims:
         whole = done.all([axis for axis in done.dims if axis != "seed"])
         facts["seeds"] = f"{int(whole.sum()):,} of {whole.size:,} done in every cell"
-    for mark, what, layer in (
+    for mark, what, dimension in (
         ("frontier_done", "frontier", "hit_value"),
         ("replay_done", "replays", "policy"),
     ):
         if mark in cube:
-            layers = f"{cube.sizes[layer]:,} {layer} x {done.size:,} cells"
-            facts[what] = f"{int(cube[mark].sum()):,} of {cube[mark].size:,} done ({layers})"
+            shape = f"{cube.sizes[dimension]:,} {dimension} x {done.size:,} cells"
+            facts[what] = f"{int(cube[mark].sum()):,} of {cube[mark].size:,} done ({shape})"
     if isinstance(path, Path) and (scans := _scans(path)):
         facts["scans"] = scans
     is_done = all(cube[mark].all() for mark in MARKS if mark in cube)
@@ -39,14 +42,12 @@ def describe_progress(path: Location) -> str:
 
 
 def _scans(path: Path) -> str | None:
-    """Describe the checkpoints. On a large catalog, they are all the progress there is for long."""
+    """Describe the checkpoints, which show progress long before a large catalog has a cell."""
     checkpoints = Checkpoints(path)
     scenarios = scanned = to_scan = 0
     for scope in checkpoints.scopes:
-        count, lengths = (
-            len(scope.alphas) * len(scope.seeds),
-            solver.blocks_of(scope.objects).lengths,
-        )
+        count = len(scope.alphas) * len(scope.seeds)
+        lengths = solver.blocks_of(scope.objects).lengths
         saved = {block for run in checkpoints.blocks(scope) for block in range(run.start, run.stop)}
         scenarios += count
         scanned += count * int(lengths[[block for block in saved if block < len(lengths)]].sum())

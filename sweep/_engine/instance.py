@@ -1,4 +1,8 @@
-"""Solve one instance that is given as arrays."""
+"""Solve one instance that is given as arrays, without a cube or a cluster.
+
+The solver takes bare arrays and trusts them. So this module matches pandas objects by their labels,
+checks every argument, and wraps the solution as a Dataset with the cube's names and units.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -15,8 +19,8 @@ from ...storage._cube import OBJECTIVES, Layout
 from ...storage._limits import CATALOG_BYTES, LINKS, PRICE
 from .._spec import Bytes, Share, budgets
 
-_FIGURES = ("cost", "cost_no_cache", "hit_ratio", "byte_hit_ratio", "cache_size", "traffic", "gap")
-#: Times any size and any price, this is still far from a float's overflow.
+_RESULTS = ("cost", "cost_no_cache", "hit_ratio", "byte_hit_ratio", "cache_size", "traffic", "gap")
+#: This demand, times the largest size and the largest price, is still far from overflowing a float.
 _LARGEST_DEMAND = 1e100
 
 
@@ -92,7 +96,7 @@ def solve(
         {"objective": objective, "budget": c_tot},
     )
     variables = Layout({}, "measured" if size is None else "sized").variables
-    for name in _FIGURES:
+    for name in _RESULTS:
         if name in variables:
             values = solution.results[0][name]
             dimensions = ("link",) if values.ndim else ()
@@ -101,7 +105,7 @@ def solve(
 
 
 def _by_object(**arguments: Any) -> tuple[np.ndarray | None, list[Any]]:
-    """Return the objects' labels, if there are any, and the arguments in their order."""
+    """Return the objects' labels or None, and the arguments with their rows in that order."""
     indexes = {
         name: given.index
         for name, given in arguments.items()
@@ -123,7 +127,7 @@ def _by_object(**arguments: Any) -> tuple[np.ndarray | None, list[Any]]:
 
 
 def _by_link(prices: Any, availability: Any) -> tuple[pd.Index | None, Any, Any]:
-    """Return the links' names, if there are any, and both arguments in their order."""
+    """Return the links' names or None, the prices, and the availability in the prices' order."""
     prices = pd.Series(prices, dtype=object) if isinstance(prices, Mapping) else prices
     names = prices.index if isinstance(prices, pd.Series) and _has_labels(prices.index) else None
     if not isinstance(availability, pd.DataFrame) or not _has_labels(availability.columns):
@@ -156,12 +160,15 @@ def _amounts(name: str, given: Any, most: float) -> np.ndarray:
     values = _numbers(name, given)
     if values.ndim != 1:
         raise InputError(f"{name} must have one dimension, not the shape {values.shape}")
-    for at in np.flatnonzero(~((values >= 0) & (values <= most)))[:1]:
+    is_valid = (values >= 0) & (values <= most)  # NaN fails both tests.
+    if not is_valid.all():
+        at = is_valid.argmin()
         raise InputError(f"{name} must be from 0 to {most:g}, not {values[at]:g} at position {at}")
     return values
 
 
 def _masks(availability: Any, objects: int, links: int) -> np.ndarray:
+    """Check the availability, and return a bit mask of the links that reach each object."""
     reached = _numbers("availability", availability)
     if reached.shape != (objects, links):
         raise InputError(
@@ -189,7 +196,7 @@ def _sizes(size: Any, objects: int) -> np.ndarray:
 
 def _budget(budget: Any, sized: bool) -> int:
     try:
-        # An axis would round a float of NumPy.
+        # `budgets` would round a NumPy float. As a Python float, a fraction is refused.
         c_tot, *more = budgets(float(budget) if isinstance(budget, float) else budget)
     except ValueError as error:
         raise InputError(f"budget: {error}") from None

@@ -129,6 +129,7 @@ def _design(
 
 
 def _require_whole_designs(cube: xr.Dataset, prefix: str) -> None:
+    """Refuse a selection that lacks some of a design's cut-off ranks or flipped ranks."""
     spec = Provenance.of(cube).spec
     needed = {"done": {}, f"{prefix}cutoff_rank": {"link": len(spec.links)}}
     if is_sized(cube) and cube.attrs["format_version"] > 1:
@@ -156,6 +157,7 @@ def _positions(cube: xr.Dataset, cell: Mapping[str, Any]) -> dict[str, int]:
 
 
 def _require_no_input(out: Path, spec: Spec) -> None:
+    """Refuse to write over a file that the cube's catalog is read from."""
     read = [*(spec.catalog if isinstance(spec.catalog, Files) else ()), spec.table.link_map]
     for pattern in filter(None, read):
         if any(map(out.samefile, files_matching(pattern))):
@@ -165,6 +167,7 @@ def _require_no_input(out: Path, spec: Spec) -> None:
 def _rows(
     experiment: Experiment, design: xr.Dataset, all_objects: bool
 ) -> Iterator[dict[str, np.ndarray]]:
+    """Yield the placement's columns, for one shard of the catalog at a time."""
     gamma, alpha, budget, seed = (
         design[axis].item() if axis in design.coords else 0 for axis in AXES
     )
@@ -179,10 +182,9 @@ def _rows(
     for first in range(0, stop, SHARD):
         last = min(first + SHARD, stop)
         placed = solver.placement(profile, seed, prices, cutoffs, range(first, last), flips)
+        ids = catalog.read("object", first, last) if catalog else np.arange(first, last) + 1
         columns = {
-            "object": catalog.read("object", first, last)
-            if catalog
-            else np.arange(first, last) + 1,
+            "object": ids,
             "demand": placed.demand,
             "links": _joined(names, placed.reached),
             "route": names[placed.route],
@@ -190,13 +192,16 @@ def _rows(
         }
         if catalog and experiment.sized:
             columns["size"] = catalog.read("size", first, last)
-        yield (
-            columns if all_objects else {k: values[placed.cached] for k, values in columns.items()}
-        )
+        if not all_objects:
+            columns = {name: values[placed.cached] for name, values in columns.items()}
+        yield columns
 
 
 def _joined(names: np.ndarray, reached: np.ndarray) -> np.ndarray:
-    """Spell each object's links as in a demand table."""
+    """Write each object's links as in "cheap|peering". `reached` has the shape (link, object).
+
+    Objects share a few sets of links, so each set's text is made only once.
+    """
     masks = (reached << np.arange(len(names), dtype=np.uint64)[:, None]).sum(axis=0)
     _, examples, index = np.unique(masks, return_index=True, return_inverse=True)
     return np.array(["|".join(names[reached[:, one]]) for one in examples], object)[index]

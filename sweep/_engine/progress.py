@@ -13,6 +13,7 @@ from rich.text import Text
 from ...cluster import Stopwatch
 from ...storage._files import as_called
 
+#: In a log, the pause between two lines doubles each time, up to `_LATER_LINE_SECONDS`.
 _FIRST_LINE_SECONDS, _LATER_LINE_SECONDS = 10, 300
 _SECONDS_BEFORE_SHOWING, _SECONDS_BETWEEN_UPDATES = 2.0, 0.25
 #: The time that is left is estimated once this many of the plan's seconds have been timed. The
@@ -46,10 +47,11 @@ class Progress:
         self._task = self._bar.add_task("", total=1)
         self._clock = Stopwatch()  # It stands still while the run is suspended.
         self._work = self._work_done = 0.0
-        #: By what they count, such as cells.
+        #: How many "cells" and "replays" the run has to compute, and how many it has computed.
         self._totals: Mapping[str, int] = {}
         self._done: Counter[str] = Counter()
-        #: The time and the work done when the first task ended: queues and compilers come before.
+        #: The clock and the work done when the first task ended. The rate is measured from then on,
+        #: which leaves out the wait for a cluster's queue and for the compiler.
         self._first: tuple[float, float] | None = None
         self._next_line, self._pause = 0.0, _FIRST_LINE_SECONDS
 
@@ -58,6 +60,7 @@ class Progress:
 
     @contextmanager
     def tracking(self, work: float, totals: Mapping[str, int]) -> Generator[None]:
+        """Show the progress through `work` estimated seconds. `totals` counts the work by noun."""
         self._work, self._totals = work, totals
         self._next_line = self._clock.read() + self._pause
         self.refresh()
@@ -83,7 +86,8 @@ class Progress:
                     self.notify(text())
                     pause = min(2 * pause, _LATER_LINE_SECONDS)
 
-        (thread := threading.Thread(target=keep_showing, daemon=True)).start()
+        thread = threading.Thread(target=keep_showing, daemon=True)
+        thread.start()
         try:
             yield
         finally:
@@ -97,16 +101,19 @@ class Progress:
     def advance(self, work: float, **counts: int) -> None:
         self._work_done += work
         self._done.update(counts)
-        self._first = self._first or (self._clock.read(), self._work_done)
+        if self._first is None:
+            self._first = self._clock.read(), self._work_done
 
     def refresh(self) -> None:
         now, share = self._clock.read(), min(self._work_done / self._work, 1)
         text = f"{int(share * 100)}% of the work"
         for noun, total in self._totals.items():
             text += f", {self._done[noun]:,} of {total:,} {noun}"
-        if self._first and self._work_done - self._first[1] > _WORK_TO_ESTIMATE:
-            rate = (self._work_done - self._first[1]) / (now - self._first[0])
-            text += f", about {show_duration((self._work - self._work_done) / rate)} left"
+        if self._first:
+            first_time, first_work = self._first
+            if (timed_work := self._work_done - first_work) > _WORK_TO_ESTIMATE:
+                rate = timed_work / (now - first_time)
+                text += f", about {show_duration((self._work - self._work_done) / rate)} left"
         self._bar.update(self._task, completed=share, description=text)
         is_due = now >= self._next_line and self._done.total() < sum(self._totals.values())
         if is_due and not self._console.is_interactive:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 #: A catalog that came from memory is kept in this folder of the cube, as nothing else holds it.
 EMBEDDED_CATALOG = "catalog"
+#: The axes whose values are floats.
 REAL_AXES = ("availability", "gamma", "alpha", "hit_value")
 #: The `range_hash` of a replay whose trace did not say which requests were ranges.
 UNKNOWN = "unknown"
@@ -39,7 +40,8 @@ def attributes(experiment: Experiment, cube: Path) -> dict[str, Any]:
         if option.record
     }
     if sources := lasting_sources(spec, cube):
-        keys["catalog"], table = sources, chosen_options(spec.table)
+        keys["catalog"] = sources
+        table = chosen_options(spec.table)
         if spec.table.link_map:
             table["link_map"] = str(location(spec.table.link_map).absolute())
         keys["table"] = table
@@ -50,18 +52,19 @@ def attributes(experiment: Experiment, cube: Path) -> dict[str, Any]:
     }
     digests = {label: label.digest for label in spec.policy if isinstance(label, solver.UserPolicy)}
     tariff_prices = {link.name: link.factor for link in spec.links if link.tariff}
-    range_hash = experiment.trace and experiment.trace.range_hash
+    trace = experiment.trace
+    range_hash = trace.range_hash if trace else None
     facts = {
         "spec": json.dumps(used),
         "objects": None if "objects" in experiment.layout.coordinates else experiment.objects,
         "generator": solver.GENERATOR,
         "cachesweep_version": VERSION,
-        "catalog_hash": catalog and catalog.content_hash,
+        "catalog_hash": catalog.content_hash if catalog else None,
         "catalog_bytes": catalog.total_size if catalog and experiment.sized else None,
-        "log": catalog and catalog.log,
-        "trace_hash": experiment.trace and experiment.trace.content_hash,
+        "log": catalog.log if catalog else None,
+        "trace_hash": trace.content_hash if trace else None,
         "range_hash": UNKNOWN if experiment.takes_any_part_for_a_range else range_hash,
-        "link_map": catalog and catalog.link_map,
+        "link_map": catalog.link_map if catalog else None,
         "policy_digests": json.dumps(digests) if digests else None,
         "tariff_prices": json.dumps(tariff_prices) if tariff_prices else None,
         "replay": _describe_replay(experiment) if spec.policy else None,
@@ -70,6 +73,7 @@ def attributes(experiment: Experiment, cube: Path) -> dict[str, Any]:
 
 
 def _describe_replay(experiment: Experiment) -> str:
+    """Return the attribute `replay`: the numbers of requests, and the counted period."""
     requests, trace = experiment.requests, experiment.trace
 
     def moment(position: int) -> str | None:
@@ -111,7 +115,8 @@ class Provenance:
             keys = dict(json.loads(self.attributes["spec"]))
         except (KeyError, TypeError, ValueError) as error:
             raise StorageError(f"{self.path} is damaged: it lacks its specification") from error
-        if "catalog" in keys and self.attributes["format_version"] == 1:  # As release 0.1 counted.
+        if "catalog" in keys and self.attributes["format_version"] == 1:
+            # A cube of this format counted every request of a log, cacheable or not.
             keys["table"] = keys.get("table", {}) | {"all_requests": True}
         if self.catalog_hash:
             keys.setdefault("catalog", [str(self.path.absolute() / EMBEDDED_CATALOG)])
@@ -120,7 +125,7 @@ class Provenance:
     @cached_property
     def spec(self) -> Spec:
         keys = self.keys
-        # As text, a value is taken to its last digit.
+        # `Spec` would round a float that is nearly a short decimal, but reads a text exactly.
         exact = {axis: list(map(repr, keys[axis])) for axis in REAL_AXES if axis in keys}
         spec = Spec(**keys | exact | {"policy": None})
         prices = json.loads(self.attributes.get("tariff_prices", "{}"))
@@ -136,11 +141,11 @@ class Provenance:
         return not self.spec.policy or self.attributes.get("range_hash", UNKNOWN) != UNKNOWN
 
     def layout(self, wider: Experiment) -> Layout:
-        """Return the cube's own layout, given an experiment that goes on with it."""
+        """Return the cube's present layout. Only the catalog is taken from `wider`."""
         return replace(wider, spec=self.spec).layout.at_version(self.attributes["format_version"])
 
     def _label(self, label: str) -> str:
-        """Keep a policy's label as it is. It is never read as a file, so a cube runs no code."""
+        """Restore a policy's label. It is never read as a file's name, so a cube runs no code."""
         if label.partition(":")[0] in solver.POLICIES:
             return label
         digests = json.loads(self.attributes.get("policy_digests", "{}"))

@@ -1,7 +1,8 @@
 """Find a cube's catalog again, and make sure that it is still the same.
 
-A cube of a raw log has no stored catalog, so the log is read again. A later release may read it
-more rightly, and so differently. The cube's cut-offs then fit no catalog that can be had.
+A cube of a raw log has no stored catalog, so the log is read again. The file may have changed, or
+this release may read it differently than release 0.2 did. The cube's cut-off ranks would then name
+other objects, so the catalog is refused, with a message that says which cause is possible.
 """
 
 import tempfile
@@ -39,7 +40,7 @@ def reopened(provenance: Provenance, moved_catalog: Any) -> Generator[Experiment
 
 
 def read_differently(provenance: Provenance, spec: Spec, cause: str = "") -> str | None:
-    """Explain another catalog than the cube's, if the reason can be that release 0.2 read it."""
+    """Return the message for a cube whose raw log release 0.2 read, or None for any other cube."""
     is_raw = isinstance(spec.catalog, Files) and not stored_catalog(spec)
     if not (is_raw and provenance.catalog_hash and provenance.attributes["format_version"] == 2):
         return None
@@ -53,18 +54,16 @@ def read_differently(provenance: Provenance, spec: Spec, cause: str = "") -> str
 
 @contextmanager
 def minding_older_readers(provenance: Provenance | None, spec: Spec) -> Generator[None]:
-    """Explain a question about the very files that release 0.2 read for this cube without one."""
+    """Explain an `InputError` about a log that release 0.2 accepted, with the same options."""
     try:
         yield
     except InputError as error:
-        is_same = provenance and (spec.catalog, spec.table) == (
+        if provenance is None:
+            raise
+        is_same_input = (spec.catalog, spec.table) == (
             provenance.spec.catalog,
             provenance.spec.table,
         )
-        if (
-            provenance
-            and is_same
-            and (text := read_differently(provenance, spec, f" ({error.args[0]})"))
-        ):
+        if is_same_input and (text := read_differently(provenance, spec, f" ({error.args[0]})")):
             raise InputError(text) from error
         raise

@@ -34,11 +34,16 @@ _METERING = 1.0
 _BOUNDING = 10
 #: Nanoseconds for one request of the warm-up, when a budget is split between the links.
 _SPLITTING = 60
-#: The bytes of a task's routings, at one byte for each object and routing.
+#: Nanoseconds to start one cache, whatever its size.
+_STARTING = 2e6
+#: Nanoseconds to work out the bound of one cell, once the requests have been read.
+_BOUND_OF_CELL = 3e5
+#: The most bytes of a task's routings, at one byte for each object and routing. The same limit
+#: holds for a task's tables.
 _LARGEST_ROUTES = 2**28
-#: The bytes of a task's results.
+#: The most bytes of a task's results.
 _LARGEST_RESULT = 2**26
-#: One pass over the warm-up splits so many budgets, which therefore stay in one task.
+#: One pass over the warm-up splits this many budgets between the links. They stay in one task.
 _BUDGETS_PER_SPLIT = 10
 
 
@@ -53,58 +58,69 @@ class Replay:
 
 @dataclass(frozen=True)
 class ReplayPlan:
-    """The replays that are left of an experiment."""
+    """The replays that one slice of an experiment still needs."""
 
     experiment: Experiment
-    #: Where a policy's replay is missing, by policy and cell.
+    #: Where a policy's replay is missing, with the shape (policy, gamma, alpha, c_tot, seed).
     missing_policies: np.ndarray
-    #: Where a baseline is missing, by cell.
+    #: Where a baseline is missing, with the shape (gamma, alpha, c_tot, seed).
     missing_baselines: np.ndarray
 
     @cached_property
     def tasks(self) -> list[Replay]:
         limit = task_seconds(self.total_seconds)
-        return [task for whole in self._wholes for task in self._split(whole, limit)]
+        return [task for uncut in self._uncut_tasks for task in self._split(uncut, limit)]
 
     @cached_property
     def total_seconds(self) -> float:
         """The estimated time of all tasks on one core."""
-        return sum(map(self.seconds, self._wholes))
+        return sum(map(self.seconds, self._uncut_tasks))
 
     def seconds(self, task: Replay) -> float:
         """Estimate a task's time on one core."""
         experiment, region = self.experiment, task.region
-        traces = 1 if experiment.catalog else len(region.alpha) * len(region.seed)
-        nanoseconds = traces * experiment.requests.count * (0 if experiment.catalog else _DRAW)
+        requests = experiment.requests.count
+        if experiment.catalog:
+            traces, nanoseconds = 1, 0
+        else:  # Each Zipf scenario draws a trace.
+            traces = len(region.alpha) * len(region.seed)
+            nanoseconds = traces * requests * _DRAW
         for policy in self._policies(task):
-            seeds = len(region.seed) if self._shares_seeds(policy) else 1
-            caches = len(policy.group_prices(experiment.prices[region.gamma])) * len(region.c_tot)
-            caches *= len(region.alpha) * len(region.seed) // seeds
+            seeds_per_cache = len(region.seed) if self._shares_seeds(policy) else 1
             if task.policy is None:
                 caches = traces
+            else:
+                price_groups = len(policy.group_prices(experiment.prices[region.gamma]))
+                seed_groups = len(region.seed) // seeds_per_cache
+                caches = price_groups * len(region.alpha) * len(region.c_tot) * seed_groups
             per_request = policy.needs.nanoseconds + _METERING * self._metered_routings(task)
-            if policy.splits:
+            if policy.splits:  # The warm-up is taken to be half of the requests.
                 per_request += _SPLITTING / 2 / min(len(region.c_tot), _BUDGETS_PER_SPLIT)
-            per_object = _OBJECT + _PRICING * seeds
-            nanoseconds += caches * (
-                experiment.requests.count * per_request + experiment.objects * per_object + 2e6
-            )
+            per_object = _OBJECT + _PRICING * seeds_per_cache
+            per_cache = requests * per_request + experiment.objects * per_object + _STARTING
+            nanoseconds += caches * per_cache
         if task.policy is None:
             passes = traces * len(self._by_size_limit(region.c_tot))
             per_request = _BOUNDING + _METERING * self._routings(task)
-            nanoseconds += passes * experiment.requests.count * per_request + region.cells * 3e5
+            nanoseconds += passes * requests * per_request + region.cells * _BOUND_OF_CELL
         return nanoseconds * 1e-9
 
     def memory(self, task: Replay) -> int:
         """Return a task's peak bytes: one cache at a time, and a few chunks of the trace."""
         experiment = self.experiment
-        (budget,) = experiment.values("c_tot", task.region.c_tot[-1:])
-        held = experiment.objects if experiment.sized else min(budget, experiment.objects)
-        policy = self._policies(task)[-1]
-        if policy.plans:
+        (largest_budget,) = experiment.values("c_tot", task.region.c_tot[-1:])
+        policy = self._policies(task)[-1]  # Of the baselines, the floor needs the most memory.
+        if policy.plans:  # It counts every object of the warm-up.
             held = min(experiment.objects, experiment.requests.warm_up)
+        elif experiment.sized:
+            held = experiment.objects
+        else:
+            held = min(largest_budget, experiment.objects)
         per_object = policy.needs.bytes_per_object + 12 + self._routings(task)
-        per_object += (16 if experiment.sized else 0) + (8 if experiment.spec.ttl else 0)
+        if experiment.sized:
+            per_object += 16
+        if experiment.spec.ttl:
+            per_object += 8
         chunks = 12 if experiment.catalog else solver.CHUNKS_KEPT + 2
         return (
             experiment.objects * per_object
@@ -120,12 +136,12 @@ class ReplayPlan:
             return solver.BINS * self._routings(task) * len(links) * 48
         if not self._policies(task)[0].splits:
             return 0
-        by_rate = sum(bool(link.tariff and link.tariff.per_mbps) for link in links)
-        return by_rate * len(task.region.c_tot) * solver.CURVE_BYTES
+        billed_by_rate = [link for link in links if link.tariff and link.tariff.per_mbps]
+        return len(billed_by_rate) * len(task.region.c_tot) * solver.CURVE_BYTES
 
     @cached_property
-    def _wholes(self) -> list[Replay]:
-        """All missing replays, as few tasks as cover them."""
+    def _uncut_tasks(self) -> list[Replay]:
+        """All missing replays in a few tasks, which may still be too long or too large."""
         masks = [(None, self.missing_baselines), *enumerate(self.missing_policies)]
         return [Replay(policy, Region(*box)) for policy, mask in masks for box in boxes(mask)]
 
@@ -133,7 +149,7 @@ class ReplayPlan:
         """Cut a task until its parts take at most `limit` seconds, and fit in memory."""
         region, groups = task.region, self._inseparable(task)
         pieces = self.seconds(task) / limit
-        if (excess := self._memory_excess(task)) > 1:
+        if (excess := self._memory_excess(task)) > 1:  # Fitting comes before sharing work.
             groups |= {"seed": _singly(region.seed), "gamma": _singly(region.gamma)}
             pieces = excess
         axis = next((axis for axis in groups if len(groups[axis]) > 1), None)
@@ -176,6 +192,7 @@ class ReplayPlan:
         )
 
     def _policies(self, task: Replay) -> list[solver.Algorithm]:
+        """Return the policy that a task replays, or the two caches that give the baselines."""
         if task.policy is None:
             return [solver.NO_CACHE, solver.FLOOR]
         return [solver.algorithm_of(self.experiment.spec.policy[task.policy])]
@@ -198,7 +215,7 @@ class ReplayPlan:
         return self._price_orders(task) * (len(task.region.seed) if self.experiment.catalog else 1)
 
     def _metered_routings(self, task: Replay) -> int:
-        """Count the routings that one of a task's caches is metered under."""
+        """Count the routings under which one cache's 5-minute rates are measured."""
         if "replay_rate_95" not in self.experiment.layout.variables:
             return 0
         # A policy that sees prices is replayed anew for each routing.
@@ -207,8 +224,10 @@ class ReplayPlan:
         return self._price_orders(task) * len(task.region.seed)
 
     def _price_orders(self, task: Replay) -> int:
+        """Count the different orders of the links by price, over a task's gammas."""
         return len(np.unique(solver.price_order(self.experiment.prices[task.region.gamma]), axis=0))
 
 
 def _singly(positions: np.ndarray) -> list[np.ndarray]:
+    """Make each position a group of one."""
     return list(positions[:, None])

@@ -16,9 +16,10 @@ SHORTEST_TASK, LONGEST_TASK = 0.5, 7.0
 _DRIVER_SECONDS = 0.012
 #: A job that expires loses half a task on each thread. So a walltime must hold this many tasks.
 _TASKS_PER_WALLTIME = 20
-#: The seconds that hold where the walltime is long, or unknown.
+#: The most seconds of a joined scan, however long the walltime is.
 _LONGEST_JOINED_SCAN = 120.0
-#: A result of more bytes than this costs the driver by its size, so joining would gain nothing.
+#: The most bytes of a joined scan's result. Above this size, the driver's time for a task grows
+#: with the task's result, so joining would gain nothing.
 LARGEST_JOINED_RESULT = 2**20
 
 
@@ -30,10 +31,10 @@ def task_seconds(total: float) -> float:
 def joined_scan_seconds(threads: int, seconds_left: float, walltime: float) -> float:
     """Return the seconds up to which the next scans should be joined into one task.
 
-    A task should last while the driver serves every other thread once. Towards the end, that would
-    leave threads idle while the last tasks finish. So a task is also no longer than the driver
-    needs for all tasks that are left, if they had its length. `seconds_left` is the work that is
-    not submitted yet, on one core.
+    A task should last while the driver serves every other thread once. Towards the end, such tasks
+    would leave threads idle while the last ones finish. So the length t is also at most the time
+    that the driver needs for the remaining `seconds_left / t` tasks, which gives the square root.
+    `seconds_left` is the work that is not submitted yet, on one core.
     """
     return min(
         threads * _DRIVER_SECONDS,

@@ -1,8 +1,8 @@
 """Estimate how long scans and merges take on one core.
 
 The plan needs times to size its tasks before any task has run, and the progress line weighs work by
-them. No result depends on them. The constants are fitted to the machine of docs/performance.md, and
-an error by a factor of three does no harm.
+them. No result depends on the estimates, and an error by a factor of three does no harm. The
+constants are fitted to the machine of docs/performance.md.
 """
 
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class TimeModel:
         return self.experiment.source([0], self.experiment.size_limit(0)).quantity_count
 
     @cached_property
-    def _drawing(self) -> float:
+    def _drawing_nanoseconds(self) -> float:
         """Nanoseconds to draw one object's links."""
         if "seeds" in self.experiment.inapplicable:
             return 0.0
@@ -45,22 +45,29 @@ class TimeModel:
         return 0.015 * (draws + 10)
 
     @cached_property
-    def _reading(self) -> float:
+    def _reading_nanoseconds(self) -> float:
         """Nanoseconds to read one object of a stored catalog, and to check it."""
         if not (catalog := self.experiment.catalog):
             return 0.0
-        packing = 2 * len(self.experiment.spec.links) if catalog.link_names else 0
-        return 10.0 * (1 + self.experiment.sized + bool(catalog.link_names)) + packing
+        arrays, packing = 1, 0  # The demand is always read.
+        if self.experiment.sized:
+            arrays += 1
+        if catalog.link_names:
+            arrays += 1
+            packing = 2 * len(self.experiment.spec.links)
+        return 10.0 * arrays + packing
 
     def scan(self, alphas: int, seeds: int, routes: int) -> np.ndarray:
         """Return the time to scan each block, for so many exponents, seeds and routes."""
-        per_object = self._reading + self._summing(alphas, seeds, routes)
+        per_object = self._reading_nanoseconds + self._summing_nanoseconds(alphas, seeds, routes)
         return self.blocks.lengths * per_object * _NANOSECOND
 
     def merge(self, region: Region, routes: int) -> float:
         """Return the time of one task that merges the region."""
         spec = self.experiment.spec
-        rescanning = self._rescanned(region) * self._summing(1, 1, routes) * _NANOSECOND
+        rescanning = (
+            self._rescanned_objects(region) * self._summing_nanoseconds(1, 1, routes) * _NANOSECOND
+        )
         selecting = 4e-6 * self._designs(region) * len(spec.links)
         per_scenario = 2e-4 + selecting + 1e-7 * len(self.blocks) * routes + rescanning
         if self.experiment.sized:  # Each goal of each cell may need a search.
@@ -70,23 +77,24 @@ class TimeModel:
         return self.merge_reading(region) + computing
 
     def merge_reading(self, region: Region) -> float:
-        """Return the part of a merge that reads the catalog. It is the same for any seeds."""
-        return self._rescanned(region) * self._reading * _NANOSECOND
+        """Return the time that a merge spends on reading the catalog, for any number of seeds."""
+        return self._rescanned_objects(region) * self._reading_nanoseconds * _NANOSECOND
 
-    def _summing(self, alphas: int, seeds: int, routes: int) -> float:
+    def _summing_nanoseconds(self, alphas: int, seeds: int, routes: int) -> float:
         """Return the nanoseconds to route one object under each seed, and to add it up."""
         if self.experiment.catalog:
-            shared, per_route = 0.0, 0.15 if self.experiment.sized else 0.05
-        else:
+            shared = 0.0
+            per_route = 0.15 if self.experiment.sized else 0.05
+        else:  # The seeds share the Zipf demand, which is computed once for each exponent.
             shared, per_route = 0.06 * alphas, 0.03 + 0.01 * alphas
-        return shared + seeds * (self._drawing + routes * per_route)
+        return shared + seeds * (self._drawing_nanoseconds + routes * per_route)
 
     def _designs(self, region: Region) -> int:
-        """Count the designs of one scenario. All gammas share MAX-HIT's."""
+        """Count the designs of one scenario. All gammas share the design of MAX-HIT."""
         goals = 1 + len(self.experiment.spec.hit_value)
         return (len(region.gamma) * goals + 1) * len(region.c_tot)
 
-    def _rescanned(self, region: Region) -> float:
+    def _rescanned_objects(self, region: Region) -> float:
         """Estimate the objects in the blocks that hold a scenario's cut-offs.
 
         Each link has its own cut-off, which moves with the prices. A budget in bytes does not say

@@ -22,7 +22,11 @@ class PolicyError(RuntimeError):
 def has_new_version(
     cube: Provenance, experiment: Experiment, done: Mapping[str, np.ndarray]
 ) -> bool:
-    """Tell whether a class has changed. That is refused, unless nothing of it was finished."""
+    """Tell whether the source of a user's policy has changed since the cube recorded its digest.
+
+    A change is refused if the cube has any result of that policy. `done` has each mark's finished
+    cells, with the slice and the policy as the first two axes.
+    """
     old = {
         label: label.digest for label in cube.spec.policy if isinstance(label, solver.UserPolicy)
     }
@@ -46,9 +50,10 @@ def skip_unnamed(
     missing: Mapping[str, np.ndarray],
     notify: Callable[[str], None],
 ) -> None:
-    """Deal with an unfinished policy whose class was not given.
+    """Take out of `missing` the unfinished replays of users' policies whose classes were not given.
 
-    A run that only asks for other policies leaves it unfinished. Any other run is refused.
+    Only a run that asks for other policies, and adds no cells, may skip them. Any other run is
+    refused. `found` is the layout of the cube as it is.
     """
     layout = experiment.layout
     adds_cells = any(found.along(axis) != layout.along(axis) for axis in (*SLICE_AXES, *AXES))
