@@ -1,7 +1,7 @@
 from .basis import caveats
 from .featuring import (
     Choice,
-    featured_scenario,
+    featured_case,
     is_stock,
     is_users,
     middle_values,
@@ -50,7 +50,7 @@ __all__ = [
     "design_tables",
     "evenly_spread",
     "facts",
-    "featured_scenario",
+    "featured_case",
     "full_length",
     "has_all_links",
     "has_tariffs",

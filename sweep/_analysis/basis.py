@@ -16,14 +16,7 @@ from ...storage import InputError
 from ...storage._catalog import HOP
 from ...storage._cube import finished
 from .._engine import Provenance, require_one_cube
-from .._spec import (
-    FIELD_OF,
-    PLURALS,
-    as_written,
-    axis_values,
-    is_sized,
-    show_bytes,
-)
+from .._spec import FIELD_OF, PLURALS, as_written, axis_values, is_sized, show_bytes
 from .labels import counted, is_measured, listed, show_amount, show_gap
 from .monthly import has_all_links, has_tariffs, monthly_costs
 from .periods import Period, facts
@@ -32,7 +25,12 @@ from .periods import Period, facts
 _MUCH_LEFT_OUT = 0.05
 #: If the rule `*` of a link map takes this share of the traffic, the other rules did not apply.
 _NEARLY_ALL = 0.99
-_PARTS = {"done": "cells", "frontier_done": "designs for hit values", "replay_done": "replays"}
+#: What the note on an unfinished cube calls the things that each mark counts.
+_NOUN_OF_MARK = {
+    "done": "cells",
+    "frontier_done": "designs for hit values",
+    "replay_done": "replays",
+}
 
 
 class Note(NamedTuple):
@@ -48,7 +46,7 @@ def caveats(cube: xr.Dataset) -> Iterator[Note]:
     """Say where a cube is unfinished or not exact."""
     parts = [
         f"{int(cube[mark].sum()):,} of {cube[mark].size:,} {noun}"
-        for mark, noun in _PARTS.items()
+        for mark, noun in _NOUN_OF_MARK.items()
         if mark in cube and not cube[mark].all()
     ]
     if parts:
@@ -65,7 +63,7 @@ def caveats(cube: xr.Dataset) -> Iterator[Note]:
 
 
 def selection_notes(cube: xr.Dataset) -> Iterator[Note]:
-    """Say where `cube` is only a part of its sweep, as "best" and "cheapest" then are too."""
+    """Say if `cube` is a selection of its sweep, which limits what "best" and "cheapest" mean."""
     if not has_all_links(cube):
         raise InputError("a bill is for all links: select along the other axes only")
     require_one_cube(cube)
@@ -81,7 +79,7 @@ def selection_notes(cube: xr.Dataset) -> Iterator[Note]:
 def demand_notes(case: xr.Dataset, prefix: str) -> Iterator[Note]:
     """Say which requests the costs are for, and whether the cache knew them beforehand.
 
-    `prefix` is how the names of the shown costs start. It is empty for the optimum's.
+    `prefix` is as in `Bills.prefix`. It is empty if the costs are those of the optimal designs.
     """
     objects, log = _objects(case), facts(case, "log")
     if not is_measured(case):
@@ -93,22 +91,24 @@ def demand_notes(case: xr.Dataset, prefix: str) -> Iterator[Note]:
     else:
         yield Note("Traffic", f"{_demand(case)} for {objects}. The cube does not know the period.")
     uncacheable = dict(log.get("left_out", {}))
-    if hops := uncacheable.pop(HOP, None):  # They repeat clients' requests, and are on no bill.
+    # A hop is a request from one server of a CDN to another. It repeats a client's request.
+    if hops := uncacheable.pop(HOP, None):
         yield Note("CDN hops", f"Not counted, as no client made them: {_volume(hops)}.")
     if uncacheable:
         yield _left_out(case, log, uncacheable)
     if prefix:
         yield Note("Replay", _replay(case, prefix))
     elif is_measured(case):
+        requests = "the log" if log else "a log or a trace"
         text = (
             "The saving is hindsight: the plan knew all requests beforehand, and pays for no first "
-            "fetch. To see what a real cache saves, replay "
-            f"{'the log' if log else 'a log or a trace'} with --policy all."
+            f"fetch. To see what a real cache saves, replay {requests} with --policy all."
         )
         yield Note("Hindsight", text, warns=True)
 
 
 def _objects(cube: xr.Dataset) -> str:
+    """Write the catalog's size, or the range of the swept sizes."""
     sizes = cube["objects"].values if "objects" in cube.coords else cube.attrs["objects"]
     least, most = int(np.min(sizes)), int(np.max(sizes))
     return counted(most, "object") if least == most else f"{least:,} to {most:,} objects"
@@ -142,6 +142,7 @@ def link_note(case: xr.Dataset, prefix: str) -> Note:
 
 
 def _given_links(case: xr.Dataset) -> Note:
+    """Say where each object's links came from, if they were not drawn at random."""
     link_map = facts(case, "link_map")
     if link_map.get("rules") and link_map["unmatched_share"] >= _NEARLY_ALL:
         text = (
@@ -158,22 +159,32 @@ def _given_links(case: xr.Dataset) -> Note:
 
 
 def _volume(part: dict[str, Any]) -> str:
+    """Write the requests and the bytes of a log, or of a part that was left out of it."""
     size = "" if part.get("bytes") is None else f" ({show_bytes(part['bytes'])})"
     return counted(part["requests"], "request") + size
 
 
 def _left_out(case: xr.Dataset, log: dict[str, Any], parts: dict[str, Any]) -> Note:
-    """Count what is not cacheable. Its bytes are on the real bill, so many of them warn."""
+    """Count the uncacheable requests. `parts` has their requests and bytes, by reason.
+
+    They are on the real bill and on no bill here. So the note warns if they are many, unless the
+    tariffs' other traffic can account for at least half of them.
+    """
     sizes = [part["bytes"] for part in parts.values()]
     size = None if None in sizes else sum(sizes)
     total = {"requests": sum(part["requests"] for part in parts.values()), "bytes": size}
     reasons = "; ".join(f"{why}: {part['requests']:,}" for why, part in parts.items())
     measure = "bytes" if size is not None and log["bytes"] else "requests"
     share = total[measure] / (total[measure] + log[measure])
-    text = f"Not cacheable, and in no bill here: {_volume(total)}, {share:.1%} of all {measure}"
-    text += f" ({reasons})."
-    if share <= _MUCH_LEFT_OUT or not (has_tariffs(case) and size and (period := Period.of(log))):
-        return Note("Left out", text, warns=share > _MUCH_LEFT_OUT)
+    text = (
+        f"Not cacheable, and in no bill here: {_volume(total)}, {share:.1%} of all {measure} "
+        f"({reasons})."
+    )
+    if share <= _MUCH_LEFT_OUT:
+        return Note("Left out", text)
+    period = Period.of(log)
+    if not (has_tariffs(case) and size and period):
+        return Note("Left out", text, warns=True)
     monthly = size * solver.MONTH_SECONDS / max(period.seconds, 1)
     text += f" That is {show_bytes(monthly)} a month, which counts toward commits and tiers"
     if _other_bytes(case) >= monthly / 2:
@@ -184,14 +195,18 @@ def _left_out(case: xr.Dataset, log: dict[str, Any], parts: dict[str, Any]) -> N
 
 
 def _other_bytes(cube: xr.Dataset) -> float:
-    """Return the most traffic in a month that the tariffs' `other_` keys can stand for."""
+    """Return the most bytes in a month that the tariffs' `other_` keys can stand for."""
     tariffs = [link.tariff for link in Provenance.of(cube).spec.links if link.tariff]
     bytes_per_mbps = 1e6 / 8 * solver.MONTH_SECONDS
     return sum(max(t.other_gb * solver.GIGABYTE, t.other_mbps * bytes_per_mbps) for t in tariffs)
 
 
 def _demand(case: xr.Dataset) -> str:
-    """Work out all demand from the part that misses. A cube of counts does not record it."""
+    """Write the total demand, which a cube records only if it was made from a log or a trace.
+
+    The total is the traffic that misses, divided by the miss ratio. That is too inexact where
+    nearly nothing misses, and then the text is only "Demand".
+    """
     design = case.sel(objective="max_hit").isel(c_tot=[0])  # The smallest cache misses most.
     missed = 1 - design["byte_hit_ratio" if is_sized(case) else "hit_ratio"]
     total = (design["traffic"].sum("link") / missed.where(missed > 1e-3)).max()
@@ -201,18 +216,24 @@ def _demand(case: xr.Dataset) -> str:
 
 
 def _replay(case: xr.Dataset, prefix: str) -> str:
+    """Say which requests a replay bills, and whether copies expire."""
     replay = facts(case, "replay")
     warm_up, period = replay["warm_up_requests"], Period.of(replay)
     if warm_up:
-        text = (
-            f"The first {counted(warm_up, 'request')} only fill the cache. The bills are for the "
-            f"other {replay['requests'] - warm_up:,}" + (f": {period}." if period else ".")
-        )
+        when = f": {period}" if period else ""
+        sentences = [
+            f"The first {counted(warm_up, 'request')} only fill the cache.",
+            f"The bills are for the other {replay['requests'] - warm_up:,}{when}.",
+        ]
     else:
-        text = "Every request is billed, from an empty cache."
+        sentences = ["Every request is billed, from an empty cache."]
     if prefix == "monthly_":
-        text += " Their volume is scaled to a month of 30 days."
-    text += " No policy sees them beforehand."
+        sentences.append("Their volume is scaled to a month of 30 days.")
+    sentences.append("No policy sees them beforehand.")
     if ttl := Provenance.of(case).spec.ttl:
-        return f"{text} A copy expires after {as_written(ttl)}. Nothing is purged."
-    return f"{text} Nothing expires or is purged" + (": --ttl sets an age." if period else ".")
+        sentences.append(f"A copy expires after {as_written(ttl)}. Nothing is purged.")
+    elif period:
+        sentences.append("Nothing expires or is purged: --ttl sets an age.")
+    else:
+        sentences.append("Nothing expires or is purged.")
+    return " ".join(sentences)

@@ -45,20 +45,23 @@ def _users_policies(bills: Bills) -> list[TextColumn]:
 
 
 def _policies(bills: Bills) -> list[TextColumn]:
+    """Show the bills of LRU and of each budget's best policy, or of the only policy."""
     if len(bills.shares) == 1:
-        return [(bills.best[0], _as_bills(bills, bills.least))]
+        return [(bills.best_policy[0], _as_bills(bills, bills.best_share))]
     columns: list[TextColumn] = []
     if "lru" in bills.shares:
         columns.append(("LRU", _as_bills(bills, bills.shares["lru"])))
-    has_winner = np.isfinite(bills.least) & (bills.means["c_tot"].values > 0)
+    has_winner = np.isfinite(bills.best_share) & (bills.means["c_tot"].values > 0)
     policies = "stock policies" if bills.others else "policies"
-    winners = np.where(has_winner, bills.best, "-").tolist()
+    winners = np.where(has_winner, bills.best_policy, "-").tolist()
     columns.append((f"best of {len(bills.shares)} {policies}", winners))
-    columns.append(("its bill", _as_bills(bills, bills.least)))
+    columns.append(("its bill", _as_bills(bills, bills.best_share)))
     return columns
 
 
 def _as_bills(bills: Bills, shares: np.ndarray) -> list[str]:
+    """Write each share as an amount and in percent, padded so that both line up."""
+
     def show(share: float) -> str:
         percent = f"({share:.1%})"
         return f"{bills.money(share * bills.no_cache)} {percent:>7}"

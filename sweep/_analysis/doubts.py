@@ -17,13 +17,14 @@ from .bills import Bills
 from .labels import counted, is_measured
 from .periods import Period, facts
 
+#: With fewer billed requests than this, chance decides much of the bill.
 _FEW_REQUESTS = 1000
 #: A warm-up of fewer requests than this for each object of the budget leaves a cache unsettled.
 _REQUESTS_TO_SETTLE = 10
 #: The billed rates need this many requests in an average 5-minute interval.
 _REQUESTS_AN_INTERVAL = 20
 _DAY_SECONDS = 86_400
-#: Half of two weeks' requests still count as a week, though they may span a little less.
+#: A week less an hour. After the warm-up, a log of two weeks may leave a little less than a week.
 _WEEK_SECONDS = 7 * _DAY_SECONDS - 3_600
 #: A cache counts as not filled if first requests make at least this share of its bill.
 _MOSTLY = 0.8
@@ -51,8 +52,10 @@ def replay_doubts(case: xr.Dataset, bills: Bills) -> Iterator[Note]:
 
 
 def _too_few_requests(case: xr.Dataset) -> str | None:
-    replay, budget = facts(case, "replay"), case["c_tot"].max().item()
-    billed, warm_up = replay["requests"] - replay["warm_up_requests"], replay["warm_up_requests"]
+    replay = facts(case, "replay")
+    warm_up = replay["warm_up_requests"]
+    billed = replay["requests"] - warm_up
+    budget = case["c_tot"].max().item()
     remedy = "Replay a longer log" if is_measured(case) else "Raise --trace-length"
     if billed < _FEW_REQUESTS:
         if warm_up:
@@ -65,6 +68,7 @@ def _too_few_requests(case: xr.Dataset) -> str | None:
 
 
 def _doubtful_rates(case: xr.Dataset) -> str | None:
+    """Say if the 95th percentiles come from too short a time, or from too few requests."""
     replay = facts(case, "replay")
     if "replay_rate_95" not in case or not (period := Period.of(replay)):
         return None
@@ -77,11 +81,12 @@ def _doubtful_rates(case: xr.Dataset) -> str | None:
         )
     elif seconds < _DAY_SECONDS:
         doubts.append(f"The billed rates cover only {period.length}, and may miss the daily peak.")
-    each = (replay["requests"] - replay["warm_up_requests"]) * solver.INTERVAL_SECONDS / seconds
-    if seconds >= _DAY_SECONDS and each < _REQUESTS_AN_INTERVAL:
+    billed = replay["requests"] - replay["warm_up_requests"]
+    per_interval = billed * solver.INTERVAL_SECONDS / seconds
+    if seconds >= _DAY_SECONDS and per_interval < _REQUESTS_AN_INTERVAL:
         doubts.append(
-            f"With {each:.2g} requests in an average 5 minutes, single ones decide the billed "
-            "rates. If the log is only a sample, they are not those of your links."
+            f"With {per_interval:.2g} requests in an average 5 minutes, single ones decide the "
+            "billed rates. If the log is only a sample, they are not those of your links."
         )
     return " ".join(doubts)
 
@@ -93,17 +98,23 @@ def _unfilled_cache(bills: Bills) -> str | None:
     So it understates the saving of a cache whose misses are mostly first requests.
     """
     means, at = bills.means, bills.featured
-    if not bills.no_cache or not means["replay_floor_share"].item() > _NEGLIGIBLE:
+    if not bills.no_cache:
+        return None
+    floor_share = means["replay_floor_share"].item()
+    if np.isnan(floor_share) or floor_share <= _NEGLIGIBLE:
         return None
     if _expires_within_warm_up(means):  # A longer log's earlier copies would have expired too.
         return None
-    left = means["replay_bill_share"].sel(policy=list(bills.shares)).min("policy").values
+    shares = means["replay_bill_share"].sel(policy=list(bills.shares)).min("policy").values
     holds_all = means["bill_share"].sel(objective="min_cost").values == 0
-    is_unfilled = holds_all | (means["replay_floor_share"].item() >= _MOSTLY * left)
-    could_win = np.arange(len(left)) == at
-    if bills.cheapest is not None:  # So could a larger cache, if its storage alone costs less.
-        could_win[at:] |= (bills.storage + bills.fixed < bills.totals[at])[at:]
-    if not (doubtful := np.flatnonzero(is_unfilled & could_win)).size:
+    is_unfilled = holds_all | (floor_share >= _MOSTLY * shares)
+    positions = np.arange(len(shares))
+    could_win = positions == at
+    if bills.cheapest is not None:
+        # A larger cache could win too, if it would be cheaper with no traffic left to pay for.
+        could_win |= (positions > at) & (bills.storage + bills.fixed < bills.totals[at])
+    doubtful = np.flatnonzero(is_unfilled & could_win)
+    if not doubtful.size:
         return None
     return (
         f"The log is too short to fill a cache of {bills.budget(doubtful[0])} with objects that "
@@ -119,6 +130,7 @@ def _expires_within_warm_up(case: xr.Dataset) -> bool:
 
 
 def _unknown_ranges(case: xr.Dataset) -> str | None:
+    """Warn of a trace that does not say which requests were range requests."""
     is_old = case.attrs["format_version"] == 2 and facts(case, "log").get("bytes")
     if not (is_old or case.attrs.get("range_hash") == UNKNOWN):
         return None

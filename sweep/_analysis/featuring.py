@@ -1,8 +1,11 @@
 """Choose the prices, budgets, seeds and policies that the answer's bills are for.
 
-A cube may have millions of cells, and the answer has one table of bills. It is for one *featured*
-scenario: one value on each axis but the budget's and the seed's. If the cube has policies that a
-stock server runs, the answer chooses among these policies, as no other can be bought.
+A cube may have millions of cells, and the answer has one table of bills. The table is for the
+*featured case*: one value on each axis but the budget's and the seed's. Throughout this package,
+`case` is the part of a cube that the answer shows.
+
+A *stock* policy is one that nginx or Varnish runs with no change to its code. If the cube has stock
+policies, the answer chooses among them, as no other policy can be bought.
 """
 
 from collections.abc import Iterable
@@ -26,11 +29,11 @@ _BILLED = (
 )
 
 
-def featured_scenario(cube: xr.Dataset) -> Positions:
-    """Choose one value on each axis but the budget's. The answer's bills are for this scenario.
+def featured_case(cube: xr.Dataset) -> Positions:
+    """Choose one value on each axis but the budget's. The answer's bills are for this case.
 
-    With Zipf demand it is the scenario with the largest saving. A measured bill is shown for the
-    middle values, as the largest saving would flatter it.
+    With Zipf demand it is the case with the largest saving. A measured bill is shown for the middle
+    values, as the largest saving would flatter it.
     """
     if not is_measured(cube):
         best = best_cell(means_of_all_cells(cube, "cost_saving", ["cost_saving"]))
@@ -48,15 +51,20 @@ def middle_values(cube: xr.Dataset, axes: Iterable[str]) -> Positions:
 
 
 def featured_bills(cube: xr.Dataset, storage_price: float | str | None) -> tuple[xr.Dataset, Bills]:
-    """Read the featured scenario: at all budgets if the cheapest is sought, and else at a few."""
-    at = scenario = featured_scenario(cube)
+    """Return the featured case and its bills.
+
+    With a storage price the case has all budgets, as any may be the cheapest. Otherwise it has only
+    the few budgets that the answer shows.
+    """
+    positions = featured_case(cube)
+    case = cube.isel(positions)
     if storage_price is None and cube.sizes["c_tot"] > MOST_BUDGETS:
-        at = scenario | {"c_tot": _finished_along(cube.isel(scenario), "c_tot", MOST_BUDGETS)}
-    case = _same_seeds(cube.isel(at))
+        case = case.isel(c_tot=_finished_along(case, "c_tot", MOST_BUDGETS))
+    case = _same_seeds(case)
 
     def means(part: xr.Dataset, price: float | str | None) -> xr.Dataset:
         summary = summarize(only(part, *_BILLED), storage_price=price)
-        return summary.sel(statistic="mean").squeeze(list(scenario))
+        return summary.sel(statistic="mean").squeeze(list(positions))
 
     stock = stock_policies(case)
     if not stock or len(stock) == case.sizes["policy"]:
@@ -81,6 +89,7 @@ def is_stock(label: str) -> bool:
 
 
 def is_users(label: str) -> bool:
+    """Tell whether a label names a policy that a user wrote, and not a built-in one."""
     return label.partition(":")[0] not in solver.POLICIES
 
 
@@ -95,29 +104,36 @@ class Choice(NamedTuple):
 
     @classmethod
     def of(cls, bills: Bills) -> "Choice | None":
-        """Return None if nothing is replayed."""
+        """Return the featured budget with its best policy, or None if nothing is replayed."""
         if not bills.is_replayed:
             return None
         means = bills.means.isel(c_tot=bills.featured)
         cell = {axis: means[axis].item() for axis in CELL_AXES if axis in means.coords}
-        return cls(cell, bills.best[bills.featured], bills.pays)
+        return cls(cell, bills.best_policy[bills.featured], bills.pays)
 
 
 def recommended(cube: xr.Dataset, storage_price: float | str | None) -> Choice | None:
-    return Choice.of(featured_bills(cube, storage_price)[1])
+    """Return the cache that the answer recommends, or None if nothing is replayed."""
+    _, bills = featured_bills(cube, storage_price)
+    return Choice.of(bills)
 
 
 def _same_seeds(case: xr.Dataset) -> xr.Dataset:
-    """Keep the seeds that all begun budgets and policies share, lest a lucky one pick the best."""
+    """Keep the seeds that are finished for every budget and policy that has any finished seed.
+
+    In an unfinished cube, a lucky seed could otherwise decide which policy is best. If there is no
+    such seed, all seeds stay.
+    """
     done = _with_bills(case)
     if "seed" not in done.dims:
         return case
-    shared = (done | ~done.any("seed")).all([axis for axis in done.dims if axis != "seed"])
+    is_not_begun = ~done.any("seed")
+    shared = (done | is_not_begun).all([axis for axis in done.dims if axis != "seed"])
     return case.isel(seed=shared.values) if shared.any() else case
 
 
 def _with_bills(cube: xr.Dataset) -> xr.DataArray:
-    """Tell where a bill is known: a replayed one, if there is any."""
+    """Return a mask of the finished replays or, if there is none, of the finished cells."""
     if "replay_done" in cube and (replayed := cube["replay_done"] & cube["baseline_done"]).any():
         return replayed
     return cube["done"]

@@ -1,4 +1,11 @@
-"""The paper's finding: what planning for cost saves over planning for the hit ratio."""
+"""The sentences on a whole sweep: the paper's finding, and the cheapest budget of the grid.
+
+The finding is what planning for cost saves over planning for the hit ratio. A sweep has too many
+cells to recite, so it is stated for the cell with the largest saving, beside a brief table of a few
+cells around the grid.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
@@ -6,6 +13,7 @@ import xarray as xr
 from .._spec import show_value
 from .labels import WORDS, Positions, hit_ratio_name, listed, show_budget, spread
 
+#: The most rows of the brief table.
 _BRIEF_ROWS = 12
 #: The most values of each axis in the brief table. The axes get their rows in this order.
 _BRIEF_VALUES = {"objects": 6, "availability": 6, "c_tot": 6, "alpha": 2, "gamma": _BRIEF_ROWS}
@@ -41,8 +49,9 @@ def highlights(summary: xr.Dataset) -> Positions:
 def finding(summary: xr.Dataset) -> str:
     """State the largest mean saving, what it is measured against, and what it costs in hits."""
     best = summary.isel(best_cell(summary)).sel(statistic="mean")
+    saving, loss = best["cost_saving"].item(), best["hit_ratio_loss"].item()
     against = "a cache of the same size that is planned for the hit ratio (MAX-HIT)"
-    if best["cost_saving"] <= 0:
+    if saving <= 0:
         return f"Planning for cost (MIN-COST) saves nothing here against {against}."
     where = [
         place.format(show_value(summary, axis, best[axis].item()))
@@ -50,16 +59,18 @@ def finding(summary: xr.Dataset) -> str:
         if axis in summary.dims
     ]
     where.append(f"a budget (c_tot) of {show_budget(summary, best['c_tot'].item())}")
-    least, most = best["bill_share"].sel(objective=["min_cost", "max_hit"]).values
-    remark = " That budget holds every object that is paid for." if least == 0 else ""
-    saves = "saves up to" if summary["seeds"].size > 1 else "saves"
-    return (
-        f"Planning for cost (MIN-COST) {saves} "
-        f"{best['cost_saving'].item():.1%} of the cost of {against}. That is at {listed(where)}. "
-        f"There it leaves {least:.1%} of the bill without a cache, against {most:.1%}, "
-        "and gives up "
-        f"{best['hit_ratio_loss'].item():.1%} of the {hit_ratio_name(summary)}.{remark}"
-    )
+    min_cost_share, max_hit_share = best["bill_share"].sel(objective=["min_cost", "max_hit"]).values
+    has_several_cells = summary["seeds"].size > 1
+    saves = "saves up to" if has_several_cells else "saves"
+    sentences = [
+        f"Planning for cost (MIN-COST) {saves} {saving:.1%} of the cost of {against}.",
+        f"That is at {listed(where)}.",
+        f"There it leaves {min_cost_share:.1%} of the bill without a cache, against "
+        f"{max_hit_share:.1%}, and gives up {loss:.1%} of the {hit_ratio_name(summary)}.",
+    ]
+    if min_cost_share == 0:
+        sentences.append("That budget holds every object that is paid for.")
+    return " ".join(sentences)
 
 
 def cheapest_budget(
@@ -67,31 +78,38 @@ def cheapest_budget(
 ) -> str:
     """Name the budget with the least total cost, or the range of such budgets over the other axes.
 
-    `prefix` is how the names of the costs start, and `detail` is a sentence to put in. `is_ample`
-    says that no larger cache could lower the bill, so that a wider grid would be bad advice.
+    `prefix` is the start of the costs' names, as in `Bills.prefix`. `detail` is a sentence to put
+    after the first. `is_ample` says that no larger cache could lower the bill, so that a wider grid
+    would be bad advice.
     """
-    if (cheapest := summary[f"{prefix}cheapest_c_tot"]).isnull().all():
+    cheapest, on_edge = summary[f"{prefix}cheapest_c_tot"], summary[f"{prefix}cheapest_on_edge"]
+    if cheapest.isnull().all():
         return "No seed is finished for every budget yet, so budgets cannot be compared."
-    least, most = float(cheapest.min()), float(cheapest.max())
-    text = f"The cheapest budget of the grid is {show_budget(summary, most)}."
-    if least < most:
+    smallest, largest = float(cheapest.min()), float(cheapest.max())
+    budget = show_budget(summary, largest)
+    if smallest < largest:
         varying = listed(WORDS[str(axis)] for axis in cheapest.dims if cheapest.sizes[axis] > 1)
-        text = (
-            f"The cheapest budget of the grid is {show_value(summary, 'c_tot', least)} to "
-            f"{show_budget(summary, most)}, depending on the {varying}."
+        budget = f"{show_value(summary, 'c_tot', smallest)} to {budget}, depending on the {varying}"
+    sentences = [f"The cheapest budget of the grid is {budget}."]
+    if detail:
+        sentences.append(detail)
+    if is_ample and on_edge.any():
+        sentences.append(
+            "A larger cache saves no more traffic, so try budgets just below that one."
         )
-    text += detail
-    if is_ample and summary[f"{prefix}cheapest_on_edge"].any():
-        return f"{text} A larger cache saves no more traffic, so try budgets just below that one."
+    else:
+        sentences += _edge_warnings(cheapest, on_edge)
+    return " ".join(sentences)
+
+
+def _edge_warnings(cheapest: xr.DataArray, on_edge: xr.DataArray) -> Iterator[str]:
+    """Say how often the cheapest budget is the grid's first or last, and what that means."""
     for applies, meaning in (
         (cheapest > 0, "a better one may lie outside, so widen --c-tot"),
         (cheapest == 0, "no cache of the grid pays for itself"),
     ):
-        if count := int((summary[f"{prefix}cheapest_on_edge"] & applies).sum()):
-            cases = (
-                f"In {count:,} of {cheapest.size:,} cases it"
-                if cheapest.size > 1
-                else "That budget"
-            )
-            text += f" {cases} lies on the grid's edge: {meaning}."
-    return text
+        if count := int((on_edge & applies).sum()):
+            subject = "That budget"
+            if cheapest.size > 1:
+                subject = f"In {count:,} of {cheapest.size:,} cases it"
+            yield f"{subject} lies on the grid's edge: {meaning}."

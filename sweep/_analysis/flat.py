@@ -1,4 +1,8 @@
-"""A summary as one flat record a cell, for CSV and JSON."""
+"""A summary as one flat record for each cell, for CSV and JSON.
+
+Every other dimension goes into the columns' names. A large cube is summarised part by part, so the
+text is yielded in pieces and is never held whole.
+"""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -36,15 +40,18 @@ def as_json(summaries: Iterable[xr.Dataset]) -> Iterator[str]:
 
 
 def _flat(summary: xr.Dataset) -> pd.DataFrame:
-    """Name the columns as in `cache_size_min_cost_cheap_mean`."""
+    """Make a row of each cell, with columns named as in `cache_size_min_cost_cheap_mean`."""
     grid = {axis: summary.sizes[axis] for axis in CELL_AXES if axis in summary.dims}
+    cell_count = summary["seeds"].size
     first = [*grid, "seeds", "cost_saving", "hit_ratio_loss"]
     columns = {}
     for name in dict.fromkeys([*first, *map(str, summary.data_vars)]):
         variable = summary[name].variable
-        others = sorted((d for d in variable.dims if d not in grid), key=lambda d: d == "statistic")
-        values = variable.set_dims({**{d: summary.sizes[d] for d in others}, **grid}).values
-        labels = product(*(summary[d].values.tolist() for d in others))
-        for label, column in zip(labels, values.reshape(-1, summary["seeds"].size), strict=True):
+        in_name = [dimension for dimension in variable.dims if dimension not in grid]
+        in_name.sort(key=lambda dimension: dimension == "statistic")  # It ends the name.
+        sizes = {dimension: summary.sizes[dimension] for dimension in in_name}
+        values = variable.set_dims({**sizes, **grid}).values.reshape(-1, cell_count)
+        labels = product(*(summary[dimension].values.tolist() for dimension in in_name))
+        for label, column in zip(labels, values, strict=True):
             columns["_".join([name, *map(str, label)])] = column
     return pd.DataFrame(columns)

@@ -20,8 +20,8 @@ class Sample(NamedTuple):
     values: xr.DataArray
     #: Where the values are finished.
     done: xr.DataArray
-    #: For a share of the bill: that bill. The share is then the ratio of the two means, so that it
-    #: agrees with the amounts beside it. Its interval is that of the ratio estimator.
+    #: If given, the quantity is `values` as a share of this bill. The share is the ratio of the two
+    #: means, so that it agrees with the amounts beside it, and has the ratio estimator's interval.
     bill: xr.DataArray | None = None
 
 
@@ -40,8 +40,9 @@ def intervals(
         for block in blocks[1:]:
             yield from sampler(block).items()
 
-    # Bare variables: aligning the same coordinates again and again would take most of the time.
+    # The sums are `xr.Variable`s. DataArrays would spend most of the time aligning coordinates.
     counts, sums, bills, squares = (defaultdict[str, Any](int) for _ in range(4))
+    # A plain mean is a ratio with a bill of 1 for each seed, so one formula serves both.
     for name, (values, done, bill) in samples():
         counts[name] += done.variable.sum("seed")
         sums[name] += _sum(values.variable, done)

@@ -1,4 +1,8 @@
-"""The links under the recommended cache: their prices, caches and rates, and their invoices."""
+"""Two tables of the links under the recommended cache: caches and rates, and monthly invoices.
+
+A cube stores only each invoice's total. So the lines are worked out again here, from the stored
+usage and the link's tariff.
+"""
 
 from functools import partial
 
@@ -42,17 +46,16 @@ def links_table(bills: Bills) -> TextTable:
         columns.append(("border_lru's cache", caches(sizes)))
     columns.append(("MIN-COST's cache, in hindsight", caches(plan["cache_size"].values)))
     if bills.is_replayed and "replay_rate_95" in means:
-        best, uncached = bills.best[at], means["replay_rate_95_no_cache"]
+        best, uncached = bills.best_policy[at], means["replay_rate_95_no_cache"]
         show = partial(show_amount, beside=float(uncached.max()))
+        cached = means["replay_rate_95"].sel(policy=best)
         columns += [
-            (f"95th percentile in Mbit/s, {how}", shown(show, rates.values))
-            for how, rates in (
-                ("without a cache", uncached),
-                (f"with {best}", means["replay_rate_95"].sel(policy=best)),
-            )
+            ("95th percentile in Mbit/s, without a cache", shown(show, uncached.values)),
+            (f"95th percentile in Mbit/s, with {best}", shown(show, cached.values)),
         ]
     title = f"The links, with a cache of {bills.budget(at)}"
-    if (plan["cache_share"].values[[price_of[name] == 0 for name in names]] > 0.005).any():
+    is_free = [price_of[name] == 0 for name in names]
+    if (plan["cache_share"].values[is_free] > 0.005).any():  # A smaller share prints as 0%.
         title += ". MIN-COST gives free links only what is left over"
     if has_tariffs(means) and any(tariff.other_mbps for tariff in tariffs(means).values()):
         title += ". Rates are without the other traffic"
@@ -65,35 +68,39 @@ def invoice_table(case: xr.Dataset, bills: Bills) -> TextTable | None:
         return None
     at = bills.featured
     usage = only(case, *_USAGE, *(f"{name}_no_cache" for name in _USAGE))
-    cell = usage.isel(c_tot=at).sel(policy=bills.best[at]).compute()
+    cell = usage.isel(c_tot=at).sel(policy=bills.best_policy[at]).compute()
     is_done = (cell["replay_done"] & cell["baseline_done"]).values.ravel()
+
+    def usage_of(link: str, ending: str) -> solver.Usage:
+        by_seed = (cell[name + ending].sel(link=link).values.ravel()[is_done] for name in _USAGE)
+        return solver.Usage.scaled(*by_seed, intervals=counted_intervals(case))
+
     rows, amounts = [], []
-    for name, tariff in tariffs(case).items():
-        link = cell.sel(link=name)
-        before, after = (
-            solver.Usage.scaled(
-                *(link[variable + ending].values.ravel()[is_done] for variable in _USAGE),
-                intervals=counted_intervals(case),
-            )
-            for ending in ("_no_cache", "")
-        )
-        for lines in zip(*map(tariff.invoice, (before, after, solver.Usage())), strict=True):
-            item, show = _ITEMS[lines[0].key]
-            rows.append((name, item, *(show(np.mean(line.quantity)) for line in lines[:2])))
-            amounts.append([np.mean(line.amount) for line in lines])
-    links, items, used_before, used_after = zip(*rows, ("all", "total", "", ""), strict=True)
-    before, after, fixed = np.vstack([amounts, np.sum(amounts, axis=0)]).T
-    money = partial(shown, partial(show_amount, beside=bills.no_cache))
+    for link, tariff in tariffs(case).items():
+        for before, after, idle in zip(
+            tariff.invoice(usage_of(link, "_no_cache")),
+            tariff.invoice(usage_of(link, "")),
+            tariff.invoice(solver.Usage()),  # What is billed even if no request leaves.
+            strict=True,
+        ):
+            item, show = _ITEMS[before.key]
+            rows.append((link, item, show(np.mean(before.quantity)), show(np.mean(after.quantity))))
+            amounts.append([np.mean(line.amount) for line in (before, after, idle)])
+    rows.append(("all", "total", "", ""))
+    amounts.append(np.sum(amounts, axis=0))
+    links, items, used_before, used_after = zip(*rows, strict=True)
+    cost_before, cost_after, fixed = np.transpose(amounts)
+
     columns: list[TextColumn] = [
         ("link", links),
         ("item", items),
         ("without a cache", used_before),
-        ("costs", money(before)),
+        ("costs", shown(bills.money, cost_before)),
         ("with the cache", used_after),
-        ("costs", money(after)),
-        ("saved", money(before - after)),
+        ("costs", shown(bills.money, cost_after)),
+        ("saved", shown(bills.money, cost_before - cost_after)),
     ]
     if has_tariffs(case):
-        columns.append(("no cache can remove", money(fixed)))
-    title = f"A month's invoices, with a cache of {bills.budget(at)} under {bills.best[at]}"
-    return TextTable(title, columns, chosen=len(rows))
+        columns.append(("no cache can remove", shown(bills.money, fixed)))
+    title = f"A month's invoices, with a cache of {bills.budget(at)} under {bills.best_policy[at]}"
+    return TextTable(title, columns, chosen=len(rows) - 1)

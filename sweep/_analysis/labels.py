@@ -27,6 +27,7 @@ Positions = dict[str, list[int]]
 
 
 def is_measured(cube: xr.Dataset) -> bool:
+    """Tell whether a cube's demand comes from a catalog or a log, and not from Zipf's law."""
     return "catalog_hash" in cube.attrs
 
 
@@ -45,18 +46,20 @@ def design_name(name: str) -> str:
 
 
 def spread(length: int, most: int) -> list[int]:
-    """Pick evenly spread positions on an axis that is too long to show whole, or its middle."""
+    """Pick up to `most` evenly spread positions on an axis. A single position is the middle."""
     if most == 1:
         return [round((length - 1) / 2)]
     return np.unique(np.linspace(0, length - 1, most).round().astype(int)).tolist()
 
 
 def listed(items: Iterable[str]) -> str:
+    """Join items as in "a, b and c"."""
     *first, last = items
     return f"{', '.join(first)} and {last}" if first else last
 
 
 def counted(count: float, noun: str) -> str:
+    """Write a count with its noun, as in "1 object" or "1,000 objects"."""
     return f"{count:,.15g} {noun}{'' if count == 1 else 's'}"
 
 
@@ -77,7 +80,7 @@ def show_amount(amount: float, beside: float) -> str:
 
 
 def show_percent(share: float, margin: float = math.nan) -> str:
-    """Write a share with its interval, if it has one."""
+    """Write a share with its interval. `margin` is the interval's half-width, or NaN for none."""
     if math.isnan(margin):
         return f"{share:.1%}"
     low, high = within_shares(np.array([share, share - margin, share + margin]))[1:]
@@ -87,9 +90,10 @@ def show_percent(share: float, margin: float = math.nan) -> str:
 
 
 def within_shares(interval: np.ndarray) -> np.ndarray:
-    """Cut the ends of a mean, low and high where a share ends.
+    """Clip an array of (mean, low, high) to the range from 0 to 1.
 
-    Only a bill can pass 100%: a cache fetches a whole object where a part of it was asked for.
+    If the mean is above 1, there is no upper limit. That happens to a share of the bill, when a
+    cache fetches a whole object of which only a range was asked for.
     """
     return interval.clip(0, np.where(interval[0] > 1 + 1e-9, np.inf, 1))
 
@@ -111,7 +115,7 @@ def show_gap(gap: float) -> str:
 
 
 def show_seeds(summary: xr.Dataset, counts: str = "seeds") -> str:
-    """Say what the figures of a summary rest on."""
+    """Say how many seeds a summary's means are over. `counts` names the variable that has them."""
     fewest, most = int(summary[counts].min()), int(summary[counts].max())
     count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     if most < 2:

@@ -20,6 +20,7 @@ MONTHLY = ("replay_monthly_bill", "replay_monthly_bill_no_cache", *_MARKS, *_MAR
 
 
 def has_all_links(cube: xr.Dataset) -> bool:
+    """Tell whether a Dataset has every link of its sweep, and not a selection of the links."""
     swept = len(Provenance.of(cube).keys["links"]) if "spec" in cube.attrs else 1
     return cube.sizes.get("link", 0) >= swept
 
@@ -49,9 +50,9 @@ def counted_intervals(cube: xr.Dataset) -> int:
 
 
 def has_monthly_bills(cube: xr.Dataset) -> bool:
-    if not (
-        "replay" in cube.attrs and all(name in cube for name in MONTHLY) and has_all_links(cube)
-    ):
+    """Tell whether every finished replay has its monthly invoices, for all links."""
+    has_variables = all(name in cube for name in MONTHLY)
+    if not ("replay" in cube.attrs and has_variables and has_all_links(cube)):
         return False
     # A cube of release 0.2 has replays without monthly bills while it is being upgraded.
     return not any((cube[replayed] & ~cube[monthly]).any() for monthly, replayed in _MARKS.items())
@@ -59,29 +60,34 @@ def has_monthly_bills(cube: xr.Dataset) -> bool:
 
 def monthly_costs(cube: xr.Dataset) -> dict[str, Sample]:
     """Return the monthly costs by name, for a cube that has monthly bills."""
+
+    def monthly(values: xr.DataArray, done: xr.DataArray, long_name: str) -> Sample:
+        return Sample(values.assign_attrs(long_name=long_name, units="currency per month"), done)
+
     costs = {
-        f"monthly_cost{ending}": (
-            cube[f"replay_monthly_bill{ending}"].sum("link", skipna=False),
-            cube[mark],
-            f"the sum of the links' invoices{words}",
-        )
-        for ending, mark, words in (
-            ("", "replay_done", ""),
-            ("_no_cache", "baseline_done", " without a cache"),
-        )
+        "monthly_cost": monthly(
+            cube["replay_monthly_bill"].sum("link", skipna=False),
+            cube["replay_done"],
+            "the sum of the links' invoices",
+        ),
+        "monthly_cost_no_cache": monthly(
+            cube["replay_monthly_bill_no_cache"].sum("link", skipna=False),
+            cube["baseline_done"],
+            "the sum of the links' invoices without a cache",
+        ),
     }
-    # The floor and the bound are for prices per GB, and say nothing exact about a tariff.
-    for name in ("cost_floor", "cost_bound") if not has_tariffs(cube) else ():
+    if has_tariffs(cube):  # The floor and the bound hold for prices per GB, and not for a tariff.
+        return costs
+    for name in ("cost_floor", "cost_bound"):
         if (replayed := cube.get(f"replay_{name}")) is not None:
-            scaled = replayed * solver.to_month(counted_intervals(cube))
-            long_name = replayed.attrs.get("long_name", name)
-            costs[f"monthly_{name}"] = scaled, finished(cube, f"replay_{name}"), long_name
-    return {
-        name: Sample(values.assign_attrs(long_name=long_name, units="currency per month"), done)
-        for name, (values, done, long_name) in costs.items()
-    }
+            costs[f"monthly_{name}"] = monthly(
+                replayed * solver.to_month(counted_intervals(cube)),
+                finished(cube, f"replay_{name}"),
+                replayed.attrs.get("long_name", name),
+            )
+    return costs
 
 
 def replay_prefix(summary: xr.Dataset) -> str:
-    """Return how the names of the costs start that a replay is best shown by."""
+    """Return the prefix of the replayed costs to show: "monthly_" if it can be, else "replay_"."""
     return "monthly_" if "monthly_cost" in summary else "replay_"

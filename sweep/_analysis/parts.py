@@ -13,16 +13,18 @@ from .labels import CELL_AXES, Positions, spread
 
 #: The most bytes of a cube's values that are averaged at once.
 BLOCK_BYTES = 2**26
-#: The most bytes of one seed's values in one summary, which takes about ten times that to make.
+#: The most bytes of one seed's values in one summary. Making the summary takes about ten times as
+#: much memory.
 SUMMARY_BYTES = 2**24
 #: The attribute of a thinned axis that holds its former length.
 _FULL_LENGTH = "full_length"
 
 
 def seed_blocks(cube: xr.Dataset) -> list[xr.Dataset]:
-    """Cut a cube along the seeds."""
+    """Cut a cube along the seeds, into blocks of at most `BLOCK_BYTES` or of one seed."""
     seeds = cube.sizes.get("seed", 1)
-    if (step := max(1, BLOCK_BYTES * seeds // cube.nbytes)) >= seeds:
+    step = max(1, BLOCK_BYTES * seeds // cube.nbytes)
+    if step >= seeds:
         return [cube]
     return [cube.isel(seed=slice(first, first + step)) for first in range(0, seeds, step)]
 
@@ -30,7 +32,7 @@ def seed_blocks(cube: xr.Dataset) -> list[xr.Dataset]:
 def in_parts(cube: xr.Dataset) -> Iterator[xr.Dataset]:
     """Cut a cube into parts with small summaries, in the order of its cells.
 
-    Each part has all seeds and all budgets, so that it has its own means and cheapest budgets.
+    Each part has all seeds and all budgets, which its means and its cheapest budgets need.
     """
     axes = [axis for axis in CELL_AXES if axis != "c_tot" and cube.sizes.get(axis, 1) > 1]
     excess = _cells(cube) / most_cells(cube)
@@ -44,12 +46,15 @@ def in_parts(cube: xr.Dataset) -> Iterator[xr.Dataset]:
 
 
 def most_cells(cube: xr.Dataset) -> int:
-    """Return how many cells of a cube's variables one summary can have."""
+    """Return how many of this cube's cells fit in one summary, by `SUMMARY_BYTES`."""
     return max(1, SUMMARY_BYTES * _cells(cube) * cube.sizes.get("seed", 1) // cube.nbytes)
 
 
 def evenly_spread(lengths: Mapping[str, int], most: int, whole: Sequence[str] = ()) -> Positions:
-    """Shorten the longest axes until `most` combinations are left. The axes `whole` stay whole."""
+    """Shorten the longest axes until `most` combinations are left, but keep the axes in `whole`.
+
+    Return the evenly spread positions to keep, for only the axes that were shortened.
+    """
     kept = dict(lengths)
     while math.prod(kept.values()) > most:
         shortenable = [axis for axis in kept if axis not in whole and kept[axis] > 1]

@@ -1,4 +1,8 @@
-"""The two periods of a cube: the whole log, and the requests that a replay counts."""
+"""The two periods of a cube: the whole log, and the requests that a replay counts.
+
+A cube's attributes `log` and `replay` have the times of the first and the last request, if the
+requests have a clock. Notes quote these periods, and a storage price is scaled by them.
+"""
 
 import json
 from dataclasses import dataclass
@@ -22,7 +26,7 @@ class Period:
 
     @classmethod
     def of(cls, facts: dict[str, Any]) -> Self | None:
-        """Return None for requests without clock times."""
+        """Read the period from a cube's `facts`. Return None for requests without clock times."""
         if not (facts.get("first") and facts.get("last")):
             return None
         return cls(
@@ -35,6 +39,7 @@ class Period:
 
     @property
     def length(self) -> str:
+        """The length in the largest unit of which there are at least two, as in "36 hours"."""
         unit = next((unit for unit, size in _UNITS.items() if self.seconds >= 2 * size), "second")
         return counted(round(self.seconds / _UNITS[unit], 1), unit)
 
@@ -43,12 +48,12 @@ class Period:
 
 
 def facts(cube: xr.Dataset, attribute: str) -> dict[str, Any]:
-    """Read what a cube knows of its `log` or its `replay`, which may be nothing."""
+    """Parse a cube's attribute `log`, `replay` or `link_map`. An absent attribute is empty."""
     return json.loads(cube.attrs.get(attribute, "{}"))
 
 
 def counted_share(cube: xr.Dataset) -> tuple[float, str]:
-    """Return the part of the demand's period that a replay's costs cover, and how it was found."""
+    """Return the share of the demand that a replay bills, and its measure: "time" or "requests"."""
     if not (replay := facts(cube, "replay")):
         raise InputError("a storage price needs the cube's attributes, which this Dataset has lost")
     if not is_measured(cube):  # Zipf costs are per request, with and without a replay.

@@ -4,12 +4,7 @@ import xarray as xr
 
 from ... import solver
 from .._engine import Provenance
-from .._spec import (
-    Spec,
-    is_sized,
-    show_value,
-    storage_price,
-)
+from .._spec import Spec, is_sized, show_value, storage_price
 from .basis import Note
 from .labels import is_measured, listed
 from .monthly import has_tariffs
@@ -29,20 +24,12 @@ def price_unit(cube: xr.Dataset) -> str:
 
 
 def price_note(cube: xr.Dataset, case: xr.Dataset) -> Note:
-    """State the prices of `case`, and that they are one choice of many, or nobody's."""
+    """State the prices of `case`. Warn if they are the defaults, or of one gamma among several."""
     links = Provenance.of(cube).spec.links
-    if is_measured(cube):
-        each = [
-            f"{name}={price:.{3 if has_tariffs(cube) else 6}g}"
-            for name, price in prices(case).items()
-        ]
-    else:
-        each = list(map(str, links))
-    if len(each) > _MOST_PRICES:
-        each[_MOST_PRICES - 1 :] = [f"{len(each) - _MOST_PRICES + 1} more"]
-    text = f"{listed(each)}, {price_unit(cube)}."
     if not is_measured(cube):
-        return Note("Prices", text)
+        return Note("Prices", _price_list(cube, [str(link) for link in links]))
+    digits = 3 if has_tariffs(cube) else 6
+    text = _price_list(cube, [f"{name}={price:.{digits}g}" for name, price in prices(case).items()])
     if has_tariffs(cube):
         text = (
             "Bills follow the links' tariffs. Routing, the optimum and the policies other than "
@@ -51,23 +38,30 @@ def price_note(cube: xr.Dataset, case: xr.Dataset) -> Note:
         )
     is_one_of_many = cube.sizes.get("gamma", 1) > 1
     if is_one_of_many:
-        first, at, last = (
-            show_value(cube, "gamma", gamma)
-            for gamma in (cube["gamma"].values[0], case["gamma"].item(), cube["gamma"].values[-1])
-        )
+        featured = show_value(cube, "gamma", case["gamma"].item())
+        first, last = (show_value(cube, "gamma", gamma) for gamma in cube["gamma"].values[[0, -1]])
         text += (
-            f" That is for a price ratio (gamma) of {at}. The sweep has {first} to {last}: "
+            f" That is for a price ratio (gamma) of {featured}. The sweep has {first} to {last}: "
             "choose with --gamma in summary or report."
         )
-    if is_default := links == Spec().links:
+    is_default = links == Spec().links
+    if is_default:
         text += " These are default prices, not a real bill's: give yours with --link NAME=PRICE."
     else:
         text += " Bills are in the same currency."
     return Note("Prices", text, warns=is_default or is_one_of_many)
 
 
+def _price_list(cube: xr.Dataset, items: list[str]) -> str:
+    """Write a sentence such as "cheap=1 and dear=4, per GB." A long list ends in "3 more"."""
+    if len(items) > _MOST_PRICES:
+        named = items[: _MOST_PRICES - 1]
+        items = [*named, f"{len(items) - len(named)} more"]
+    return f"{listed(items)}, {price_unit(cube)}."
+
+
 def storage_note(cube: xr.Dataset, given: float | str | None, prefix: str) -> Note:
-    """State the price of storage, and for how long it is charged."""
+    """State the storage price, and for how long it is charged. `prefix` is as in `Bills`."""
     if given is None:
         text = "Not counted, so the largest saving need not pay for its cache: see --storage-price."
         return Note("Storage", text)
@@ -79,7 +73,9 @@ def storage_note(cube: xr.Dataset, given: float | str | None, prefix: str) -> No
         charged = "" if prefix == "monthly_" else ", charged for the time that the bills cover"
         return Note("Storage", f"{text} and month{charged}.")
     text += f" for the log's {period.length}." if period else " for the period of all requests."
-    share, measure = counted_share(cube) if prefix else (1, "")
+    if not prefix:  # Without a replay, the bills cover the whole period.
+        return Note("Storage", text)
+    share, measure = counted_share(cube)
     if prefix == "monthly_" and period:
         monthly = price.amount * solver.MONTH_SECONDS / max(period.seconds, 1)
         text += (

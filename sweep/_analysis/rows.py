@@ -1,4 +1,8 @@
-"""Tables of text, and a summary's cells as their rows."""
+"""Tables of text, and a summary's cells as their rows.
+
+A `TextTable` holds finished strings, so the terminal and the report show the same numbers.
+`CellRows` lays a summary's cells out in one order, and writes any variable as a column.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,12 +25,13 @@ Show = Callable[[float, float], str]
 
 @dataclass(frozen=True)
 class TextTable:
-    """Text in columns. Links name columns, so two may have the same name."""
+    """Text in columns. They are a list, because a link may have the name of another column."""
 
     title: str
     columns: Sequence[TextColumn]
     #: The row that the reader is pointed to.
     chosen: int | None = None
+    #: Whether rows were left out to keep the table short.
     is_thinned: bool = False
 
     @property
@@ -47,7 +52,7 @@ class TextTable:
 
 @dataclass(frozen=True)
 class CellRows:
-    """Cells of a summary, with their values on each axis as `keys`."""
+    """Cells of a summary as rows. `keys` has each row's value on each axis."""
 
     summary: xr.Dataset
     keys: pd.DataFrame
@@ -66,15 +71,18 @@ class CellRows:
         return cls(summary, pd.DataFrame(list(grid), columns=axes), total)
 
     def values(self, name: str, **labels: str) -> np.ndarray:
+        """Return a variable's value in each row. `labels` select on its other dimensions."""
         variable = self.summary[name].sel(labels).variable
         grid = {str(axis): self.summary.sizes[axis] for axis in self.keys}
         return variable.set_dims(grid).values.ravel()
 
     def column(self, name: str, show: Show, **labels: str) -> list[str]:
+        """Write a variable's mean and interval in each row."""
         mean, high = (self.values(name, statistic=key, **labels) for key in ("mean", "high"))
         return shown(show, mean, high - mean)
 
     def table(self, title: str, columns: Sequence[TextColumn]) -> TextTable:
+        """Make a table of the rows' keys, followed by `columns`."""
         keys = [
             (WORDS[axis], [show_value(self.summary, axis, value) for value in self.keys[axis]])
             for axis in map(str, self.keys)
@@ -85,5 +93,5 @@ class CellRows:
 
 
 def shown(show: Callable[..., str], values: np.ndarray, *more: np.ndarray) -> list[str]:
-    """Write each value, or a dash where it is not finished."""
+    """Write each value with `show`, or a dash if it is NaN. `more` has further arguments by row."""
     return ["-" if np.isnan(row[0]) else show(*row) for row in zip(values, *more, strict=True)]

@@ -1,7 +1,13 @@
 """The sentences in which the answer states a bill, and recommends a cache.
 
 A planner may read nothing else. So each sentence names the policy and the budget that its amounts
-are for, and says so if they are hindsight, or if no cache pays.
+are for, and says so if they are hindsight, or if no cache pays. There are three paragraphs:
+
+- `headline`: "Without a cache, a month of this traffic costs 3,373. A cache of 2 TB saves ..."
+- `verdict`, with a storage price: "The cheapest budget of the grid is 2 TB. Its storage costs ..."
+- `outlook`, with a replay: "Even a policy that knew the future would leave at least ..."
+
+`Bills` has made every choice, so the functions here only pick the words.
 """
 
 import numpy as np
@@ -19,14 +25,23 @@ def headline(bills: Bills) -> str:
     opening = f"Without a cache, {_what_costs(bills)}"
     if not bills.no_cache:
         return f"{opening} nothing at these prices, so no cache saves money."
-    opening += f" {bills.money(bills.no_cache)}."
-    saving_budgets = np.flatnonzero(bills.least < 1 - TIE).tolist()
+    sentences = [f"{opening} {bills.money(bills.no_cache)}."]
+    saving_budgets = np.flatnonzero(bills.best_share < 1 - TIE).tolist()
     if not saving_budgets:
-        return f"{opening} {_no_saving(bills)}"
-    if not bills.is_replayed:
-        return f"{opening} {_saving_in_hindsight(bills, saving_budgets[0])}"
-    at = bills.featured if bills.featured in saving_budgets else bills.lowest
-    return f"{opening} {_replayed_saving(bills, at)}{_unavoidable(bills)}"
+        if (bills.best_share > 1 + TIE).all():
+            sentences.append("Every cache of the sweep raises that.")
+        else:
+            sentences.append("No cache of the sweep lowers that.")
+        if bills.fixed:
+            sentences.append(_floor(bills))
+    elif bills.is_replayed:
+        at = bills.featured if bills.featured in saving_budgets else bills.most_saving
+        sentences.append(_replayed_saving(bills, at))
+        if bills.floor:
+            sentences.append(_floor(bills))
+    else:
+        sentences.append(_saving_in_hindsight(bills, saving_budgets[0]))
+    return " ".join(sentences)
 
 
 def verdict(bills: Bills) -> str:
@@ -34,26 +49,26 @@ def verdict(bills: Bills) -> str:
     if (at := bills.cheapest) is None:
         return cheapest_budget(bills.means, bills.prefix)
     total = bills.totals[at]
-    how = f"with {bills.best[at]}" if bills.is_replayed else "for MIN-COST"
+    design = f"with {bills.best_policy[at]}" if bills.is_replayed else "for MIN-COST"
     if not bills.pays:
         text = "With its storage, no cache of the grid pays for itself."
-        if not bills.means["c_tot"][at]:
+        if bills.means["c_tot"][at] == 0:  # The cheapest choice is no cache at all.
             return text
         return (
-            f"{text} The cheapest, {bills.budget(at)} {how}, costs {bills.money(total)} in "
+            f"{text} The cheapest, {bills.budget(at)} {design}, costs {bills.money(total)} in "
             f"total, against {bills.money(bills.no_cache)} without a cache."
         )
     if is_measured(bills.means) and not bills.is_replayed:
-        how += " in hindsight"
+        design += " in hindsight"
     saved = 1 - total / bills.no_cache
     if bills.is_monthly:
         detail = (
-            f" Its storage costs {bills.money(bills.storage[at])}, so a month costs "
-            f"{bills.money(total)} {how}, and {_part(bills, saved)} is saved."
+            f"Its storage costs {bills.money(bills.storage[at])}, so a month costs "
+            f"{bills.money(total)} {design}, and {_amount_and_percent(bills, saved)} is saved."
         )
     else:
         detail = (
-            f" Traffic and storage then cost {bills.money(total)} {how}, "
+            f"Traffic and storage then cost {bills.money(total)} {design}, "
             f"{saved:.1%} less than no cache."
         )
     return cheapest_budget(bills.means, bills.prefix, detail, is_ample=bills.is_ample(at))
@@ -61,22 +76,24 @@ def verdict(bills: Bills) -> str:
 
 def outlook(bills: Bills) -> str:
     """Say what a policy that no stock server runs would add, and how far the bound is."""
-    at, others, sentences = bills.featured, bills.others, []
-    if not (bills.is_replayed and bills.no_cache and bills.means["c_tot"][at]):
+    at, others = bills.featured, bills.others
+    if not bills.is_replayed or not bills.no_cache or bills.means["c_tot"][at] == 0:
         return ""
-    if others and others.is_replayed and not np.isnan(others.least[at]):
-        if (gain := bills.least[at] - others.least[at]) > TIE:
+    sentences = []
+    if others and others.is_replayed and not np.isnan(others.best_share[at]):
+        if (gain := bills.best_share[at] - others.best_share[at]) > TIE:
             sentences.append(
-                f"The policy {others.best[at]} would save a further {_part(bills, gain)} "
-                f"with {bills.budget(at)}, but no stock server runs it."
+                f"The policy {others.best_policy[at]} would save a further "
+                f"{_amount_and_percent(bills, gain)} with {bills.budget(at)}, "
+                "but no stock server runs it."
             )
         else:
             sentences.append(f"No other replayed policy saves more with {bills.budget(at)}.")
     bound = bills.means.get(f"{bills.prefix}bound_share")
-    if bound is not None and not np.isnan(least := bound.values[at]):
+    if bound is not None and not np.isnan(bound.values[at]):
         sentences.append(
-            f"Even a policy that knew the future would leave at least {_part(bills, least)} "
-            f"with {bills.budget(at)}."
+            "Even a policy that knew the future would leave at least "
+            f"{_amount_and_percent(bills, bound.values[at])} with {bills.budget(at)}."
         )
         if Provenance.of(bills.means).spec.ttl:
             sentences.append("That bound ignores expiry, and may be far out of reach.")
@@ -97,44 +114,37 @@ def _what_costs(bills: Bills) -> str:
     return "the traffic costs"
 
 
-def _no_saving(bills: Bills) -> str:
-    text = "No cache of the sweep lowers that."
-    if (bills.least > 1 + TIE).all():
-        text = "Every cache of the sweep raises that."
-    return text + _unavoidable(bills) if bills.fixed else text
-
-
 def _saving_in_hindsight(bills: Bills, smallest: int) -> str:
-    """State what the smallest useful budget saves, and what the best one does."""
-    positions = [smallest] if smallest == bills.lowest else [smallest, bills.lowest]
-    savings = listed(f"{1 - bills.least[at]:.1%} with {bills.budget(at)}" for at in positions)
+    """State the saving at `smallest`, the first budget that saves, and the largest saving."""
+    positions = [smallest] if smallest == bills.most_saving else [smallest, bills.most_saving]
+    savings = listed(f"{1 - bills.best_share[at]:.1%} with {bills.budget(at)}" for at in positions)
     return f"A plan made in hindsight saves {savings} of cache. A real cache can save far less."
 
 
 def _replayed_saving(bills: Bills, at: int) -> str:
     """State what the best policy saves at one budget, beside plain LRU."""
-    text = f"A cache of {bills.budget(at)} saves {_part(bills, 1 - bills.least[at])} of that"
-    subject = "That"
-    if bills.best[at] == "lru":
-        text += " with plain LRU"
+    policy, share = bills.best_policy[at], bills.best_share[at]
+    lru_share = bills.shares["lru"][at] if "lru" in bills.shares else np.nan
+    saves = f"A cache of {bills.budget(at)} saves {_amount_and_percent(bills, 1 - share)} of that"
+    if policy == "lru":
+        text, subject = f"{saves} with plain LRU.", "That"
+    elif np.isnan(lru_share):
+        text, subject = f"{saves} with the policy {policy}.", "That"
     else:
-        text += f" with the policy {bills.best[at]}"
-        if "lru" in bills.shares and not np.isnan(left := bills.shares["lru"][at]):
-            saving = _part(bills, 1 - left) if left < 1 - TIE else "nothing"
-            text += f", and {saving} with plain LRU"
-            subject = f"The cache with {bills.best[at]}"
+        lru_saving = _amount_and_percent(bills, 1 - lru_share) if lru_share < 1 - TIE else "nothing"
+        text = f"{saves} with the policy {policy}, and {lru_saving} with plain LRU."
+        subject = f"The cache with {policy}"
     if bills.is_monthly:
-        text += f". {subject} leaves a bill of {bills.money(bills.least[at] * bills.no_cache)}"
-    return f"{text}."
+        text += f" {subject} leaves a bill of {bills.money(share * bills.no_cache)}."
+    return text
 
 
-def _unavoidable(bills: Bills) -> str:
-    if not bills.floor:
-        return ""
+def _floor(bills: Bills) -> str:
+    """State the part of the bill that no cache removes."""
     what = "Fees, commits and other traffic" if has_tariffs(bills.means) else "First requests"
-    return f" {what} cost {bills.money(bills.floor)} with any cache."
+    return f"{what} cost {bills.money(bills.floor)} with any cache."
 
 
-def _part(bills: Bills, share: float) -> str:
+def _amount_and_percent(bills: Bills, share: float) -> str:
     """Write a share of the bill without a cache as an amount, and in percent."""
     return f"{bills.money(share * bills.no_cache)} ({share:.1%})"

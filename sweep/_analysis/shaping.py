@@ -1,4 +1,8 @@
-"""Bring whatever a user selected of a cube into the shape that tables and figures expect."""
+"""Bring whatever a user selected of a cube into the shape that tables and figures expect.
+
+`cube.sel(gamma=4)` drops the dimension gamma, and `cube.sel(gamma=[4, 2])` reorders it. Undoing
+both here lets all other code take every axis for a dimension, in ascending order.
+"""
 
 import xarray as xr
 
@@ -6,21 +10,31 @@ from ...storage import InputError
 from ...storage._cube import AXES, OBJECTIVES, SLICE_AXES, VARIABLES, Cube, as_dataset
 from .labels import CELL_AXES
 
-#: The dimensions that only some variables have.
-_LAYERS = ("hit_value", "policy", "link")
+#: The selectable dimensions that only some variables have.
+_PARTIAL_DIMENSIONS = ("hit_value", "policy", "link")
 
 
 def showable(cube: Cube, *names: str) -> xr.Dataset:
-    """Refuse what cannot be shown, and give an axis of one selected value its dimension back."""
+    """Restore the dimensions of selected values, and sort the axes.
+
+    Refuse a cube that lacks any of the variables `names`, or that cannot be shown otherwise.
+    """
     cube = as_dataset(cube)
     if lacking := [name for name in (*names, "done") if name not in cube]:
         raise InputError(f"this needs the cube's variable `{lacking[0]}`")
     if cube.sizes.get("objective") != len(OBJECTIVES):
         raise InputError("this needs both objectives: select along the other axes only")
-    if foreign := set(cube.dims) - {*SLICE_AXES, *AXES, *_LAYERS, "objective", "flip", "interval"}:
+    if foreign := set(cube.dims) - {
+        *SLICE_AXES,
+        *AXES,
+        *_PARTIAL_DIMENSIONS,
+        "objective",
+        "flip",
+        "interval",
+    }:
         raise InputError(f"`{foreign.pop()}` is no axis of a cube: select one of its values")
     selected = {str(axis) for axis in cube.coords if axis not in cube.dims}
-    for axis in selected.intersection(_LAYERS):
+    for axis in selected.intersection(_PARTIAL_DIMENSIONS):
         owners = [n for n in VARIABLES if n in cube and axis in VARIABLES[n].dimensions]
         widened = {name: cube[name].variable.set_dims([axis, *cube[name].dims]) for name in owners}
         cube = cube.assign_coords({axis: [cube[axis].item()]}).assign(widened)

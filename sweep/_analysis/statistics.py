@@ -17,14 +17,15 @@ from .storage_costs import storage_cost
 
 #: The variables to which a budget's storage is added.
 _COSTS = ("cost", "replay_cost", "replay_monthly_bill", "replay_monthly_bill_no_cache")
-#: Each share of the bill, by the cost that it is of and the bill for the same requests.
+#: The numerator and the denominator of each share of the bill.
 _BILL_SHARES = {
     "bill_share": ("cost", "cost_no_cache"),
-    **{
-        f"{prefix}_{share}_share": (f"{prefix}_{cost}", f"{prefix}_cost_no_cache")
-        for prefix in ("replay", "monthly")
-        for share, cost in (("bill", "cost"), ("floor", "cost_floor"), ("bound", "cost_bound"))
-    },
+    "replay_bill_share": ("replay_cost", "replay_cost_no_cache"),
+    "replay_floor_share": ("replay_cost_floor", "replay_cost_no_cache"),
+    "replay_bound_share": ("replay_cost_bound", "replay_cost_no_cache"),
+    "monthly_bill_share": ("monthly_cost", "monthly_cost_no_cache"),
+    "monthly_floor_share": ("monthly_cost_floor", "monthly_cost_no_cache"),
+    "monthly_bound_share": ("monthly_cost_bound", "monthly_cost_no_cache"),
 }
 
 
@@ -82,9 +83,9 @@ def summarize_derived(
 
     def sampler(block: xr.Dataset) -> dict[str, Sample]:
         block = derive(block.compute())
-        return _samples(
-            block if "seed" in block.dims else block.expand_dims("seed"), is_monthly, storage
-        )
+        if "seed" not in block.dims:
+            block = block.expand_dims("seed")
+        return _samples(block, is_monthly, storage)
 
     summary = intervals(seed_blocks(cube), sampler, confidence)
     summary["seeds"] = _count(cube["done"])
@@ -99,11 +100,13 @@ def summarize_derived(
 def summarize_thinly(
     cube: xr.Dataset, most: int | None, confidence: float, storage_price: float | str | None
 ) -> xr.Dataset:
-    """Summarise at most `most` evenly spread cells. The cheapest budget is still that of all."""
+    """Summarise at most `most` evenly spread cells, but seek the cheapest among all budgets."""
     at = evenly_spread(cell_lengths(cube), most) if most else {}
     if storage_price is None or "c_tot" not in at:
         return summarize(thinned(cube, at), confidence, storage_price=storage_price)
-    summary, budgets = summarize(thinned(cube, at), confidence), at.pop("c_tot")
+    summary = summarize(thinned(cube, at), confidence)
+    # Only the costs are read at every budget. Their totals are then thinned like the rest.
+    budgets = at.pop("c_tot")
     costs = only(cube, *_COSTS).isel(at)
     totals = _joined(
         [
@@ -177,7 +180,7 @@ def _samples(
 
 
 def _storage_costs(cube: xr.Dataset, storage_price: float | str) -> dict[str, xr.DataArray]:
-    """Return each budget's storage cost, by how the name of the cost starts that it is added to."""
+    """Return each budget's storage cost, by the prefix of the cost that it is added to."""
     if not {"objective", "c_tot"} <= set(cube.dims) or "cost" not in cube:
         raise InputError("a storage price needs `cost` with the dimensions objective and c_tot")
     prefixes = [""]
@@ -190,6 +193,7 @@ def _storage_costs(cube: xr.Dataset, storage_price: float | str) -> dict[str, xr
 
 
 def _count(done: xr.DataArray) -> xr.DataArray:
+    """Count the finished seeds of each cell."""
     count = done.sum("seed") if "seed" in done.dims else done.astype(int)
     count = count.drop_vars("seed", errors="ignore").compute()
     return count.assign_attrs(long_name="finished seeds", units="1")

@@ -1,7 +1,8 @@
 """What a budget's storage costs, for the same time as the bill that it is added to.
 
-A storage price is for a month, or for the period that the demand covers. A bill is for that period,
-for the counted part of it, or for a month.
+A storage price is for a month, or for the period that the demand covers. The time that a bill is
+for shows in the prefix of its name: "" is the whole period, "replay_" is the part after the
+warm-up, and "monthly_" is a month.
 """
 
 from typing import Any
@@ -27,4 +28,7 @@ def storage_cost(cube: xr.Dataset, given: Any, prefix: str) -> xr.DataArray:
     if prefix == "monthly_":
         return amount if price.is_monthly else amount / months
     for_the_period = amount * months if price.is_monthly else amount
-    return for_the_period * counted_share(cube)[0] if prefix == "replay_" else for_the_period
+    if prefix == "replay_":
+        share, _ = counted_share(cube)
+        return for_the_period * share
+    return for_the_period

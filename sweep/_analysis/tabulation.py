@@ -1,4 +1,8 @@
-"""A summary in tables for people to read, on a terminal or in the report."""
+"""A summary in tables for people to read, on a terminal or in the report.
+
+Each table has a row for each cell. A table appears only if the summary has its variables, so the
+same two functions serve every kind of cube.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -22,12 +26,16 @@ from .labels import (
 from .monthly import has_tariffs, replay_prefix
 from .rows import CellRows, Show, TextColumn, TextTable, shown
 
+#: The most links whose cache sizes fit in the brief table.
 _BRIEF_LINKS = 6
 _number = partial(with_margin, show_number)
 
 
 def brief(summary: xr.Dataset, of_cells: int) -> TextTable:
-    """Tabulate the savings and, if the links are few, the cache sizes."""
+    """Tabulate the savings and, if the links are few, the cache sizes.
+
+    `of_cells` is the number of cells from which the summary's few were chosen.
+    """
     cells = CellRows.of(summary)
     is_narrow = summary.sizes["link"] <= _BRIEF_LINKS
     links = _cache_sizes(cells, lambda size, _: show_cache(summary, size)) if is_narrow else []
@@ -139,14 +147,15 @@ def _totals(cells: CellRows, prefix: str) -> list[TextColumn]:
 
 
 def _cheapest(cells: CellRows, prefix: str) -> TextColumn:
+    """Return a column without a heading that points out the rows with the least total cost."""
     is_cheapest = np.ones(len(cells.keys), bool)
     for axis in {"c_tot", "policy"} & set(cells.keys):
         is_cheapest &= cells.values(f"{prefix}cheapest_{axis}") == cells.keys[axis].to_numpy()
     on_edge = cells.values(f"{prefix}cheapest_on_edge")
     # The answer chooses among the policies that a stock server runs, and so may name another.
-    mark = "cheapest of all policies" if "policy" in cells.keys else "cheapest"
-    marks = np.where(on_edge, f"{mark}, on the edge", mark)
-    return "", np.where(is_cheapest, marks, "").tolist()
+    remark = "cheapest of all policies" if "policy" in cells.keys else "cheapest"
+    remarks = np.where(on_edge, f"{remark}, on the edge", remark)
+    return "", np.where(is_cheapest, remarks, "").tolist()
 
 
 def _gap(gap: float, _margin: float) -> str:

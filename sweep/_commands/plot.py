@@ -26,7 +26,7 @@ def plot(cube: "xr.Dataset", out: Path, suffix: str, storage_price: float | str 
     from ...storage._files import new_file
     from .._figures import all_figures, rendered
 
-    for name, exhibit in all_figures(cube, storage_price).items():
+    for name, captioned in all_figures(cube, storage_price).items():
         with new_file(path := out / f"{name}.{suffix}") as file:
-            file.write_bytes(rendered(exhibit.figure, suffix))
+            file.write_bytes(rendered(captioned.figure, suffix))
         click.echo(path)

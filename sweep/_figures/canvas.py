@@ -22,8 +22,8 @@ from ...storage import InputError
 from ...storage._cube import SLICE_AXES
 from .._analysis import WORDS, full_length, show_seeds, spread
 from .._spec import PLURALS, is_sized, show_bytes, show_value
-from .marks import MOST_COLOURS, Series, draw_bars, draw_line
 from .picture import Picture, add_note, figure_of
+from .series import MOST_COLOURS, Series, draw_bars, draw_line
 from .ticks import plain, scale_x
 
 _SYMBOLS = {"gamma": r" $\gamma$", "alpha": r" $\alpha$"}
@@ -32,11 +32,12 @@ _WIDTH_INCHES = 7.0
 #: With a hit ratio above this, both objectives store about the same.
 _NEARLY_ALL = 0.95
 
+#: One position on each of some axes, as `isel` takes it. It picks a panel's or a line's cells.
 Selection = dict[str, int]
 
 
 def by_precedence(summary: xr.Dataset, *axes: str) -> list[str]:
-    """Keep the `axes` that the cube has, with single-valued ones last. The first is for x."""
+    """Return the `axes` that the cube has, with single-valued ones last. The first goes along x."""
     present = [axis for axis in axes if axis in summary.dims]
     return sorted(present, key=lambda axis: summary.sizes[axis] == 1)
 
@@ -50,6 +51,7 @@ class Canvas:
     panels: list[tuple[Axes, Selection]]
     #: The positions that are drawn on each axis that has too many values to draw them all.
     shown: dict[str, list[int]]
+    #: The legend's handles, by their labels.
     legend: dict[str, Any]
     #: What the reader has to know about the whole figure.
     notes: list[str]
@@ -66,7 +68,11 @@ class Canvas:
         shared: bool = True,
         ax: Axes | None = None,
     ) -> Self:
-        """Draw at most `most[axis]` values of an axis. Each value of `panel_axes` gets a panel."""
+        """Make the empty panels: one for each combination of the shown values of `panel_axes`.
+
+        At most `most[axis]` values of an axis are shown. With `shared`, all panels have the same
+        scales. `ax` is the caller's panel, to use in place of a new figure.
+        """
         shown = {
             axis: _choose(summary, axis, count)
             for axis, count in most.items()
@@ -117,19 +123,33 @@ class Canvas:
 
     def draw(self, x: str, series_in: Callable[[Selection], Iterable[Series]], label: str) -> None:
         """Fill each panel with lines along the axis `x`, or with bars if that has one value."""
-        values, (rows, columns) = self.summary[x].values, self._shape
-        if len(values) == 1:
-            for panel, selection in self.panels:
-                draw_bars(panel, bars := list(series_in(selection)))
-                if not self.is_borrowed:
-                    panel.label_outer()
-                    lines = sum(series.label.count("\n") + 1 for series in bars)
-                    self.figure.set_figheight(0.8 + rows * (0.5 + 0.24 * lines))
-            for panel, _ in self.panels:  # Only now, as it ends the scaling of shared panels.
-                panel.set_xlim(left=0)
-            self.notes.append(self.name({x: 0}))
-            self.label(label.replace("\n", " "), "")
-            return
+        if self.summary.sizes[x] == 1:
+            self._draw_bars(x, series_in, label)
+        else:
+            self._draw_lines(x, series_in, label)
+
+    def _draw_bars(
+        self, x: str, series_in: Callable[[Selection], Iterable[Series]], label: str
+    ) -> None:
+        rows, _ = self._shape
+        for panel, selection in self.panels:
+            bars = list(series_in(selection))
+            draw_bars(panel, bars)
+            if not self.is_borrowed:
+                panel.label_outer()
+                text_lines = sum(series.label.count("\n") + 1 for series in bars)
+                self.figure.set_figheight(0.8 + rows * (0.5 + 0.24 * text_lines))
+        # Setting a limit stops the autoscaling of all shared panels, so it comes after all bars.
+        for panel, _ in self.panels:
+            panel.set_xlim(left=0)
+        self.notes.append(self.name({x: 0}))
+        self.label(label.replace("\n", " "), "")
+
+    def _draw_lines(
+        self, x: str, series_in: Callable[[Selection], Iterable[Series]], label: str
+    ) -> None:
+        values = self.summary[x].values
+        _, columns = self._shape
         show = show_bytes if x == "c_tot" and is_sized(self.summary) else plain
         for panel, selection in self.panels:
             for series in series_in(selection):
@@ -139,9 +159,10 @@ class Canvas:
             self.figure.set_figheight(1.2 * self.figure.get_figheight())
             for band in self.figure.findobj(FillBetweenPolyCollection):
                 band.set_alpha(0.07)
-        inches = 0.9 * (self.figure.get_figwidth() - 0.9) / columns - 0.1
         if self.is_borrowed:
             inches = self.panels[0][0].bbox.width / self.figure.dpi
+        else:  # The layout is not done yet, so a panel's width is estimated.
+            inches = 0.9 * (self.figure.get_figwidth() - 0.9) / columns - 0.1
         for panel, _ in self.panels:
             scale_x(panel, values, inches, show)
             panel.update_datalim([(values[0], 0)], updatex=False)
@@ -169,25 +190,20 @@ class Canvas:
         """Add the legend, and a note on what is shown. `seeds` names the count behind a mean."""
         if entries := {label: handle for label, handle in self.legend.items() if label}:
             self._add_legend(entries)
-        notes = [
-            *self.notes,
-            *(
-                f"{WORDS[axis]} = {show_value(self.summary, axis, self.summary[axis].item())}"
-                for axis in SLICE_AXES
-                if axis in self.summary.coords and axis not in self.summary.dims
-            ),
-            *([show_seeds(self.summary, seeds)] if self.summary[seeds].max() > 1 else []),
-            *(
-                f"{len(positions)} of {full_length(self.summary, axis):,} {PLURALS[axis]}"
-                for axis, positions in self.shown.items()
-                if len(positions) < full_length(self.summary, axis)
-            ),
-        ]
+        summary, notes = self.summary, list(self.notes)
+        for axis in SLICE_AXES:
+            if axis in summary.coords and axis not in summary.dims:
+                notes.append(f"{WORDS[axis]} = {show_value(summary, axis, summary[axis].item())}")
+        if summary[seeds].max() > 1:
+            notes.append(show_seeds(summary, seeds))
+        for axis, positions in self.shown.items():
+            if len(positions) < (length := full_length(summary, axis)):
+                notes.append(f"{len(positions)} of {length:,} {PLURALS[axis]}")
         add_note(self.panels[0][0], "; ".join(notes), is_borrowed=self.is_borrowed)
         return self.figure
 
     def _add_legend(self, entries: Mapping[str, Any]) -> None:
-        """Put it above the panels, or beside a lone panel of many lines."""
+        """Put the legend above the panels, or beside a lone panel of many lines."""
         if self.is_borrowed:
             self.panels[0][0].legend(entries.values(), entries.keys(), fontsize=8, frameon=False)
             return
@@ -205,6 +221,7 @@ class Canvas:
 
     @property
     def _shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns of panels."""
         if self.is_borrowed:
             return 1, 1
         grid: Any = self.panels[0][0].get_gridspec()
@@ -228,6 +245,8 @@ def _choose(summary: xr.Dataset, axis: str, most: int) -> list[int]:
     positions = np.arange(summary.sizes[axis])
     if len(positions) > most:
         ratio = summary["hit_ratio"].sel(statistic="mean", objective="max_hit")
-        telling = ((ratio > 0) & (ratio < _NEARLY_ALL)).any([d for d in ratio.dims if d != axis])
-        positions = positions[telling.values] if telling.any() else positions
+        is_informative = ((ratio > 0) & (ratio < _NEARLY_ALL)).any(
+            [d for d in ratio.dims if d != axis]
+        )
+        positions = positions[is_informative.values] if is_informative.any() else positions
     return positions[spread(len(positions), most)].tolist()

@@ -19,8 +19,8 @@ from .._analysis import (
     showable,
 )
 from .canvas import Canvas, Selection, by_precedence
-from .marks import MOST_COLOURS, NO_CACHE, Series, draw_line, ring, style
 from .reading import largest_links, summary_of
+from .series import MOST_COLOURS, NO_CACHE, Series, draw_line, ring, style
 from .ticks import label_values
 from .totals import draw_totals
 
@@ -195,6 +195,7 @@ def _with_fewer_links(cube: xr.Dataset) -> Callable[[xr.Dataset], xr.Dataset]:
 
 
 def _along_frontier(summary: xr.Dataset, name: str) -> xr.DataArray:
+    """Line a variable up along `hit_value`: MIN-COST, then each hit value, then MAX-HIT."""
     ends = summary[name].drop_vars("objective").rename(objective="hit_value")
     between = summary[f"frontier_{name}"].drop_vars("hit_value")
     return xr.concat([ends.isel(hit_value=[0]), between, ends.isel(hit_value=[1])], "hit_value")

@@ -12,19 +12,21 @@ from .reading import one_slice
 from .totals import can_compare
 
 
-class Exhibit(NamedTuple):
+class CaptionedFigure(NamedTuple):
     """A figure, and what it shows."""
 
     figure: Figure
     caption: str
 
 
-def all_figures(cube: xr.Dataset, storage_price: float | str | None) -> dict[str, Exhibit]:
+def all_figures(cube: xr.Dataset, storage_price: float | str | None) -> dict[str, CaptionedFigure]:
     """Draw every figure that applies, by the name of its file."""
     return design_figures(cube, storage_price) | replay_figures(cube, storage_price)
 
 
-def replay_figures(cube: xr.Dataset, storage_price: float | str | None) -> dict[str, Exhibit]:
+def replay_figures(
+    cube: xr.Dataset, storage_price: float | str | None
+) -> dict[str, CaptionedFigure]:
     if not replays.is_replayed(cube):
         return {}
     if has_tariffs(cube):
@@ -37,32 +39,32 @@ def replay_figures(cube: xr.Dataset, storage_price: float | str | None) -> dict[
     else:
         limits = "No policy can pass the floor: the requests for objects never seen before."
     caption = f"What each policy leaves of the bill without a cache. {limits}"
-    figures = {"bill": Exhibit(replays.plot_bill(cube), caption)}
+    figures = {"bill": CaptionedFigure(replays.plot_bill(cube), caption)}
     if storage_price is not None and can_compare(one_slice(cube)["replay_done"]):
-        figures["total_bill"] = Exhibit(
+        figures["total_bill"] = CaptionedFigure(
             replays.plot_bill(cube, storage_price=storage_price),
             "Each policy's bill plus the cost of the storage.",
         )
-    figures["miss_ratio"] = Exhibit(
+    figures["miss_ratio"] = CaptionedFigure(
         replays.plot_miss_ratio(cube), "The share of the requests that each policy misses."
     )
     if "replay_byte_hit_ratio" in cube:
-        figures["byte_miss_ratio"] = Exhibit(
+        figures["byte_miss_ratio"] = CaptionedFigure(
             replays.plot_miss_ratio(cube, in_bytes=True),
             "The share of the bytes that each policy fetches, whatever their price.",
         )
     if replays.has_border_caches(cube):
-        figures["border_split"] = Exhibit(
+        figures["border_split"] = CaptionedFigure(
             replays.plot_border_split(cube),
             "How border_lru splits the budget between the links, beside MIN-COST's split.",
         )
     if link_rates.cell_with_rates(cube, storage_price) is not None:
-        figures["rate_over_time"] = Exhibit(
+        figures["rate_over_time"] = CaptionedFigure(
             link_rates.plot_rate_over_time(cube, storage_price=storage_price),
             "Each paid link's rate, without a cache and with the recommended one.",
         )
     if "replay_rate_95" in cube:
-        figures["billed_rate"] = Exhibit(
+        figures["billed_rate"] = CaptionedFigure(
             replays.plot_billed_rate(cube),
             "Each link's 95th percentile of the replayed requests' 5-minute rates, on which "
             "transit is usually billed."
@@ -71,33 +73,37 @@ def replay_figures(cube: xr.Dataset, storage_price: float | str | None) -> dict[
     return figures
 
 
-def design_figures(cube: xr.Dataset, storage_price: float | str | None) -> dict[str, Exhibit]:
+def design_figures(
+    cube: xr.Dataset, storage_price: float | str | None
+) -> dict[str, CaptionedFigure]:
     figures = {
-        "cost_saving": Exhibit(
+        "cost_saving": CaptionedFigure(
             designs.plot_cost_saving(cube), "The share of MAX-HIT's cost that MIN-COST saves."
         ),
-        "hit_ratio_loss": Exhibit(
+        "hit_ratio_loss": CaptionedFigure(
             designs.plot_hit_ratio_loss(cube),
             "The share of MAX-HIT's hits that MIN-COST gives up for it.",
         ),
-        "cache_split": Exhibit(
+        "cache_split": CaptionedFigure(
             designs.plot_cache_split(cube), "How MIN-COST splits the cache between the links."
         ),
-        "cost": Exhibit(designs.plot_cost(cube), "What the traffic on the external links costs."),
+        "cost": CaptionedFigure(
+            designs.plot_cost(cube), "What the traffic on the external links costs."
+        ),
     }
     for axis in SLICE_AXES:
         if cube.sizes.get(axis, 1) > 1:
-            figures[f"cost_saving_by_{axis}"] = Exhibit(
+            figures[f"cost_saving_by_{axis}"] = CaptionedFigure(
                 designs.plot_cost_saving(cube, against=axis),
                 f"How MIN-COST's saving over MAX-HIT changes with the {WORDS[axis]}.",
             )
     if storage_price is not None and can_compare(one_slice(cube)["done"]):
-        figures["total_cost"] = Exhibit(
+        figures["total_cost"] = CaptionedFigure(
             designs.plot_cost(cube, storage_price=storage_price),
             "MIN-COST's traffic cost plus the cost of the storage.",
         )
     if "hit_value" in cube.dims:
-        figures["frontier"] = Exhibit(
+        figures["frontier"] = CaptionedFigure(
             designs.plot_frontier(cube),
             "The designs between the two objectives, one for each value of a hit.",
         )

@@ -21,10 +21,11 @@ _AXES = {
 def glossary(cube: xr.Dataset) -> dict[str, str]:
     """Explain the names that a cube's tables and figures use."""
     policies = cube["policy"].values.tolist() if "policy" in cube.dims else []
-    built_in = {label: POLICIES.get(label.partition(":")[0]) for label in policies}
-    return {
-        **{label: it.summary if it else "A policy of your own." for label, it in built_in.items()},
-        **({"stock server": "nginx or Varnish, with no change to its code."} if policies else {}),
-        **_DESIGNS,
-        **{WORDS[axis]: meaning for axis, meaning in _AXES.items() if axis in cube.dims},
-    }
+    terms = {}
+    for label in policies:
+        built_in = POLICIES.get(label.partition(":")[0])
+        terms[label] = built_in.summary if built_in else "A policy of your own."
+    if policies:
+        terms["stock server"] = "nginx or Varnish, with no change to its code."
+    axes = {WORDS[axis]: meaning for axis, meaning in _AXES.items() if axis in cube.dims}
+    return terms | _DESIGNS | axes

@@ -14,8 +14,8 @@ from ...storage._cube import Cube
 from .._analysis import WORDS, recommended, showable, tariffs
 from .._engine import Provenance
 from .._spec import show_number, show_value
-from .marks import style
 from .picture import Picture, add_note, figure_of
+from .series import style
 from .ticks import label_values
 
 _MOST_LINKS = 8

@@ -24,7 +24,7 @@ from .._analysis import (
 from .._engine import Provenance
 from .._servers import next_step
 from .._spec import as_toml
-from .gallery import Exhibit, design_figures, replay_figures
+from .gallery import CaptionedFigure, design_figures, replay_figures
 from .glossary import glossary
 from .picture import rendered
 from .reading import CONFIDENCE
@@ -59,7 +59,7 @@ def report(
     page = template.render(
         name=provenance.path.resolve().name,
         answer=found,
-        next_step=found.choice and next_step(cube, found.choice),
+        next_step=next_step(cube, found.choice) if found.choice else None,
         has_tariffs=has_tariffs(cube),
         is_measured=is_measured(cube),
         glossary=glossary(cube),
@@ -76,8 +76,12 @@ def report(
 
 def _design_figures(
     cube: xr.Dataset, storage_price: float | str | None, *, is_replayed: bool
-) -> list[Exhibit]:
-    """Leave out a lone bar, and a cheapest budget in hindsight beside the one of the replay."""
+) -> list[CaptionedFigure]:
+    """Draw the designs' figures, without those that would mislead or say nothing in a report.
+
+    Beside a replayed log, the total cost in hindsight would name a second cheapest budget. With a
+    single cell, the figures of the saving and the loss would each be one bar.
+    """
     figures = design_figures(cube, None if is_replayed and is_measured(cube) else storage_price)
     if cube["done"].size == cube.sizes.get("seed", 1):
         figures = {
@@ -88,7 +92,9 @@ def _design_figures(
 
 def _as_toml(keys: Mapping[str, Any]) -> str:
     """Write a sweep file."""
+    keys = dict(keys)
     seeds = keys.get("seeds")
-    keys = {**keys, "seeds": len(seeds)} if seeds and seeds[-1] == len(seeds) - 1 else dict(keys)
+    if seeds and seeds[-1] == len(seeds) - 1:  # The seeds from 0 on are written as their count.
+        keys["seeds"] = len(seeds)
     table = {f"table.{key}": value for key, value in keys.pop("table", {}).items()}
     return "\n".join(f"{key} = {as_toml(value)}" for key, value in (keys | table).items())

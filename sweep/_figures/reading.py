@@ -50,7 +50,7 @@ def summary_of(
 
 
 def largest_links(cube: xr.Dataset, name: str, most: int, **labels: str) -> list[int]:
-    """Return the positions of the links that have most of a variable, under one seed."""
+    """Return the positions of the `most` links with the largest sums of a variable in one seed."""
     if cube.sizes["link"] <= most:
         return list(range(cube.sizes["link"]))
     cube = only(cube, name).sel(labels)

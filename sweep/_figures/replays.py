@@ -11,7 +11,7 @@ from ...storage import InputError
 from ...storage._cube import Cube
 from .._analysis import (
     MONTHLY,
-    featured_scenario,
+    featured_case,
     has_tariffs,
     is_measured,
     is_users,
@@ -23,8 +23,8 @@ from .._analysis import (
 from .._spec import is_sized
 from .canvas import Canvas, Selection
 from .designs import MOST_LINKS
-from .marks import MOST_COLOURS, NO_CACHE, Series, style
 from .reading import largest_links, one_slice, summary_of
+from .series import MOST_COLOURS, NO_CACHE, Series, style
 from .totals import draw_totals
 
 _MOST_POLICIES = 2 * MOST_COLOURS
@@ -63,6 +63,7 @@ def plot_bill(
         cells = summary.isel(panel)
         yield from _by_policy(cells[f"{prefix}bill_share"], policies)
         if has_tariffs(summary) and prefix == "monthly_":
+            # The line has no interval, so the mean also stands for the low and the high.
             fixed = least_bill(summary) / cells["monthly_cost_no_cache"].isel(statistic=[0, 0, 0])
             yield Series("fees, commits, other traffic", fixed.assign_attrs(units="1"), _FLOOR)
             return
@@ -123,7 +124,7 @@ def plot_border_split(cube: Cube, *, ax: Axes | None = None) -> Figure:
     """
     if not has_border_caches(cube := _replayed(cube)):
         raise InputError("the cube has no border caches: add the policy border_lru with extend")
-    cells, first = _featured(cube)
+    cells, in_case = _featured(cube)
     cells = cells.sel(policy=["border_lru"]).isel(c_tot=cells["c_tot"] > 0)
     cells = cells.isel(link=largest_links(cells, "replay_cache_size", MOST_LINKS))
     sizes = ["replay_cache_size", "cache_size"]
@@ -136,12 +137,12 @@ def plot_border_split(cube: Cube, *, ax: Axes | None = None) -> Figure:
     optimum = "MIN-COST, in hindsight" if is_measured(cube) else "MIN-COST"
 
     def shares_in(panel: Selection) -> Iterator[Series]:
-        link = summary.isel(panel | first).sel(policy="border_lru", objective="min_cost")
+        link = summary.isel(panel | in_case).sel(policy="border_lru", objective="min_cost")
         yield Series("border_lru, sized on the warm-up", link["replay_cache_size"], style(0))
         yield Series(optimum, link["cache_size"], style(1, dashed=True))
 
     canvas.draw("c_tot", shares_in, "The link's share\nof the budget")
-    return _finish_by_link(canvas, first, cube.sizes["link"])
+    return _finish_by_link(canvas, in_case, cube.sizes["link"])
 
 
 def plot_billed_rate(cube: Cube, *, ax: Axes | None = None) -> Figure:
@@ -152,19 +153,19 @@ def plot_billed_rate(cube: Cube, *, ax: Axes | None = None) -> Figure:
     """
     if "replay_rate_95" not in (cube := _replayed(cube)):
         raise InputError("the cube has no rates: they need budgets in bytes, and clock times")
-    cells, first = _featured(cube)
+    cells, in_case = _featured(cube)
     cells = cells.isel(link=largest_links(cells, "replay_rate_95_no_cache", MOST_LINKS))
     summary = summary_of(cells, ["replay_cost", "replay_rate_95", "replay_rate_95_no_cache"])
     canvas = Canvas.of(summary, {"link": MOST_LINKS}, ["link"], shared=False, ax=ax)
     policies = _policies(canvas)
 
     def rates_in(panel: Selection) -> Iterator[Series]:
-        link = summary.isel(panel | first)
+        link = summary.isel(panel | in_case)
         yield from _by_policy(link["replay_rate_95"], policies)
         yield Series("no cache", link["replay_rate_95_no_cache"], NO_CACHE)
 
     canvas.draw("c_tot", rates_in, "Billed rate (95th\npercentile, Mbit/s)")
-    return _finish_by_link(canvas, first, cube.sizes["link"])
+    return _finish_by_link(canvas, in_case, cube.sizes["link"])
 
 
 def has_border_caches(cube: xr.Dataset) -> bool:
@@ -173,15 +174,15 @@ def has_border_caches(cube: xr.Dataset) -> bool:
 
 
 def _featured(cube: xr.Dataset) -> tuple[xr.Dataset, Selection]:
-    """Keep the gamma and the alpha that the answer is for. Also return their new positions."""
+    """Select the answer's featured case. Also return a selection that drops its length-1 axes."""
     cube = one_slice(cube)
-    scenario = featured_scenario(cube)
-    return cube.isel(scenario), dict.fromkeys(scenario, 0)
+    case = featured_case(cube)
+    return cube.isel(case), dict.fromkeys(case, 0)
 
 
-def _finish_by_link(canvas: Canvas, scenario: Selection, links: int) -> Figure:
-    if scenario:
-        canvas.notes.append(canvas.name(scenario))
+def _finish_by_link(canvas: Canvas, case: Selection, links: int) -> Figure:
+    if case:
+        canvas.notes.append(canvas.name(case))
     if links > MOST_LINKS:
         canvas.notes.append(f"the largest {MOST_LINKS} of {links} links")
     return canvas.finish("replay_seeds")
@@ -198,7 +199,7 @@ def _replayed(cube: Cube) -> xr.Dataset:
 
 
 def _policies(canvas: Canvas) -> list[str]:
-    """Choose the policies to draw: all, if they can be told apart."""
+    """Choose the policies to draw: all, or else users' policies, two LRUs and the cheapest."""
     costs = canvas.summary["replay_cost"].sel(statistic="mean")
     names = costs["policy"].values.tolist()
     if len(names) <= _MOST_POLICIES:
@@ -207,6 +208,7 @@ def _policies(canvas: Canvas) -> list[str]:
     mean = costs.mean([axis for axis in costs.dims if axis != "policy"])
     is_own = [is_users(name) for name in names]
     is_pinned = mean["policy"].isin(["lru", "border_lru"]) | np.array(is_own)
+    # No cost is negative, so -1 ranks a pinned policy first.
     ranked = mean.where(~is_pinned, -1).to_series().nsmallest(_MOST_POLICIES)
     return [name for name in names if name in ranked]
 

@@ -1,4 +1,8 @@
-"""Scale an axis and label it, in one style from end to end."""
+"""Scale an axis and label it, in one style from end to end.
+
+Matplotlib's default ticks fall between the swept values, and switch to offsets and exponents. Here
+a short axis has its ticks at the swept values, and labels are dropped until none overlap.
+"""
 
 import re
 from collections.abc import Callable
@@ -19,7 +23,9 @@ _LONG_NUMBER = 1e5
 
 def plain(value: float, _position: float | None = None) -> str:
     """Write a number out in full, however large or small."""
-    return f"{Decimal(f'{value + 0:.{6 if abs(value) < 1e6 else 15}g}'):,f}"
+    digits = 6 if abs(value) < 1e6 else 15
+    rounded = Decimal(f"{value + 0:.{digits}g}")  # Adding 0 turns -0.0 into 0.0.
+    return f"{rounded:,f}"
 
 
 class Aligned(Formatter):
@@ -50,7 +56,8 @@ def scale_x(
     is_whole, values = values.dtype.kind == "i", values.astype(float)
     positive = values[values > 0]
     panel.update_datalim([(values[0], 0), (values[-1], 0)], updatey=False)
-    if is_log := len(positive) > 1 and positive[-1] > 8 * positive[0] and _is_skewed(values):
+    is_log = len(positive) > 1 and positive[-1] > 8 * positive[0] and _is_skewed(values)
+    if is_log:
         first, last = np.log10(positive[[0, -1]])
         if len(positive) == len(values):
             panel.set_xscale("log")
@@ -66,11 +73,13 @@ def scale_x(
         round_values = round_values[(round_values >= values[0]) & (round_values <= values[-1])]
 
     def fitting(ticks: np.ndarray) -> dict[float, str]:
+        """Label the ticks, and keep only the labels that fit beside each other."""
         powers = np.log10(ticks[ticks > 0]).round(9)
         as_powers = is_log and show is plain and ticks[-1] >= _LONG_NUMBER and not any(powers % 1)
         labels = {tick: _power(tick) if as_powers else show(tick) for tick in ticks}
-        scaled = panel.xaxis.get_transform().transform(np.r_[values[[0, -1]], ticks])
-        return _thinned(labels, (scaled[2:] - scaled[0]) / (scaled[1] - scaled[0]) * inches)
+        scale = panel.xaxis.get_transform()
+        left, right = scale.transform(values[[0, -1]])
+        return _thinned(labels, (scale.transform(ticks) - left) / (right - left) * inches)
 
     labels = fitting(values)
     is_long = len(values) > (_SHORT if len(labels) == len(values) else _SHORT / 2)
@@ -80,7 +89,10 @@ def scale_x(
 
 
 def _thinned(labels: dict[float, str], places: np.ndarray) -> dict[float, str]:
-    """Keep every label, or every second one and so on from the last, so that none overlap."""
+    """Keep every n-th label from the last, with the least n at which none overlap.
+
+    `places` has each label's centre, in inches from the start of the axis.
+    """
     letters = np.array([len(re.sub(r"[$^{},]", "", label)) + 1 for label in labels.values()])
     half, count = letters * _INCHES_PER_LETTER / 2, len(labels)
     for step in range(1, count + 1):

@@ -8,7 +8,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from ...storage import InputError
 from .canvas import Canvas, Selection
-from .marks import Series, ring
+from .series import Series, ring
 from .ticks import plain
 
 
@@ -23,7 +23,10 @@ def draw_totals(
     units: str,
     among: Container[str] | None = None,
 ) -> None:
-    """Draw totals against the budget. Ring the least of each line, or the least `among` some."""
+    """Draw total costs against the budget, and ring the cheapest point of each line.
+
+    With `among`, a panel has one ring, on the cheapest point of the lines with these labels.
+    """
     budgets = canvas.summary["c_tot"].values
     panels = [
         {line.label: line.interval[0] for line in series_in(at) if "c_tot" in line.values.dims}
@@ -43,7 +46,7 @@ def draw_totals(
             panel.add_line(ring(budgets[[line.argmin()]], [line.min()]))
     canvas.legend["cheapest"] = ring()
     least, most = np.nanmin(means), np.nanmax(means)
-    if most > 20 * least > 0:
+    if least > 0 and most > 20 * least:  # A linear scale would flatten the cheapest budgets.
         panel = canvas.panels[0][0]
         panel.set_ylim(least / 1.5, most * 1.5)
         panel.set_yscale("log")

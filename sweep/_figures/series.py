@@ -38,7 +38,7 @@ class Series(NamedTuple):
 
 
 def style(number: int, *, dashed: bool = False) -> dict[str, Any]:
-    """Tell up to six lines apart, and as many dashed ones, in grey too."""
+    """Return the look of line `number`, from 0 to 5. The markers tell lines apart in grey too."""
     return {
         "color": _COLOURS[number],
         "marker": _MARKERS[number],
@@ -50,20 +50,21 @@ def style(number: int, *, dashed: bool = False) -> dict[str, Any]:
 def draw_line(panel: Axes, x: np.ndarray, series: Series) -> Line2D:
     """Draw means with their band, or with a whisker where a point stands alone."""
     mean, low, high = (np.broadcast_to(row, x.shape) for row in series.interval)
-    known, colour = np.pad(~np.isnan(mean), 1), series.look["color"]
-    alone = known[1:-1] & ~known[:-2] & ~known[2:]
-    marked = alone.copy()
-    marked[spread(len(x), 12 if len(panel.figure.axes) <= 6 else 4)] = True
+    colour = series.look["color"]
+    known = np.pad(~np.isnan(mean), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]  # Neither neighbour is finished.
+    has_marker = alone.copy()
+    has_marker[spread(len(x), 12 if len(panel.figure.axes) <= 6 else 4)] = True
     panel.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
     panel.vlines(x[alone], low[alone], high[alone], color=colour, linewidth=1)
     label_values(panel.yaxis, percent=series.is_share)
     # A marker on the panel's edge, as at 0%, is drawn whole.
     whole = {"clip_on": False, "in_layout": False, "zorder": 3}
-    return panel.plot(x, mean, markevery=marked, ms=3.5, lw=1.3, **whole, **series.look)[0]
+    return panel.plot(x, mean, markevery=has_marker, ms=3.5, lw=1.3, **whole, **series.look)[0]
 
 
 def draw_bars(panel: Axes, bars: Sequence[Series]) -> None:
-    """Draw each one's mean as a bar with its value, and its interval as a whisker."""
+    """Draw each series' mean as a bar with its value, and its interval as a whisker."""
     for place, series in enumerate(bars):
         mean, low, high = series.interval.ravel()
         if np.isnan(mean):
@@ -83,6 +84,6 @@ def draw_bars(panel: Axes, bars: Sequence[Series]) -> None:
 
 
 def ring(x: Any = (), y: Any = (), marker: str = "o") -> Line2D:
-    """Point out some values. Without any, it is a legend's entry."""
+    """Return rings around some points. Without points, it serves as a legend's entry."""
     look = {"markersize": 8, "fillstyle": "none", "color": "black", "linestyle": "", "zorder": 4}
     return Line2D(x, y, marker=marker, clip_on=False, in_layout=False, **look)
