@@ -71,7 +71,7 @@ def _flag(field: str, option: Option, *, extending: bool) -> Callable[[Any], Any
 
 
 def _joined(_context: click.Context, flag: click.Parameter, lists: tuple[str, ...]) -> str | None:
-    """Add up the repeats of an axis' flag, which would else replace each other in silence."""
+    """Join the repeats of an axis' flag into one list. Click would silently keep only the last."""
     if flag.name == "seeds" and len(lists) > 1 and any(map(str.isdecimal, lists)):
         click.echo(
             f"Repeated --seeds add up to a list, so the seeds are {', '.join(lists)}. "
@@ -89,8 +89,9 @@ def cluster_options(command: Callable[..., Any]) -> Callable[..., Any]:
         chosen = {key: value for key in _CLUSTER_FLAGS if (value := flags.pop(key)) is not None}
         return command(*args, cluster=chosen, **flags)
 
-    options = reversed(_CLUSTER_FLAGS.values())
-    return functools.reduce(lambda inner, option: option(inner), options, with_cluster)
+    for option in reversed(_CLUSTER_FLAGS.values()):
+        with_cluster = option(with_cluster)
+    return with_cluster
 
 
 def carry_out(
@@ -137,9 +138,9 @@ def carry_out(
 
 @contextmanager
 def collector_paused() -> Generator[None]:
-    """Keep the garbage collector off the modules that load here, now and at exit.
+    """Pause the garbage collector during large imports, and exempt what they load from then on.
 
-    Going through them again and again would take a quarter of the default run's time.
+    Going through these modules again and again would take a quarter of the default run's time.
     """
     gc.disable()
     try:

@@ -42,8 +42,9 @@ def run(
     with collector_paused():
         from .._spec import chosen_options, read_sweep
 
-    file, *extra = files or [None]
-    if extra or (file and flags["catalog"] and file.suffix.lower() != ".toml"):
+    file = files[0] if files else None
+    # The shell expands an unquoted glob after --catalog, and its further matches arrive as `files`.
+    if len(files) > 1 or (file and flags["catalog"] and file.suffix.lower() != ".toml"):
         raise InputError("too many files: give one sweep file, and quote a --catalog glob")
     given = {key: value for key, value in flags.items() if value not in (None, ())}
     spec, out, settings = read_sweep(

@@ -42,7 +42,8 @@ def summary(
             _analysis.summarize(part, confidence, storage_price=storage_price)
             for part in _analysis.in_parts(cube)
         )
-        for text in _analysis.as_csv(parts) if form == "csv" else _analysis.as_json(parts):
+        write = _analysis.as_csv if form == "csv" else _analysis.as_json
+        for text in write(parts):
             click.echo(text, nl=False)
         for note in _analysis.caveats(cube):
             click.echo(f"{note.topic}: {note.text}", err=True)

@@ -118,7 +118,7 @@ def config(
     for path, file in files.items():
         with new_file(path) as new:
             new.write_text(file.text, "utf-8")
-    first, *rest = _account(choice, deployment, files, provenance)
+    first, *rest = _explanation(choice, deployment, files, provenance)
     if c_tot is None and storage_price is None and cube.sizes["c_tot"] > 1:
         first += "\n" + _wrapped(_STORAGE_NOT_COUNTED)
     text = "\n".join([first, *rest])
@@ -154,7 +154,7 @@ def _choose(
     return choice
 
 
-def _account(
+def _explanation(
     choice: Choice, deployment: Deployment, files: dict[Path, File], provenance: Provenance
 ) -> Iterator[str]:
     """Say what was chosen, where the files go, and what could keep them from the replayed bill."""

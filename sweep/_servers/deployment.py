@@ -1,4 +1,8 @@
-"""A replayed cache as any server must be set up for it: its caches, and who goes to which."""
+"""A replayed cache as a *deployment*: the caches that a server needs, and which request uses which.
+
+`lru` and `paid_lru` need one cache, and `border_lru` needs one for each link that got a part of the
+budget. A deployment is the same for any server. `nginx` and `varnish` write it in their languages.
+"""
 
 import math
 import re
@@ -27,6 +31,7 @@ class ServerCache(NamedTuple):
     name: str
     #: What it is for, in plain words. It may hold a link's name, and so any text.
     purpose: str
+    #: Its capacity in bytes.
     size: int
     #: The mean and the largest size of the log's objects that belong in it, in bytes.
     mean_object: float
@@ -37,7 +42,7 @@ class ServerCache(NamedTuple):
 class Deployment:
     """All that the two servers' files are made from."""
 
-    #: One line on where it comes from.
+    #: One line that names the cube, the policy and the budget, for the top of each file.
     origin: str
     caches: list[ServerCache]
     sites: Sites
@@ -50,18 +55,18 @@ class Deployment:
 def deploy(cell: xr.Dataset, catalog: Catalog, folder: str | None) -> Deployment:
     """Describe the cache of one cell and policy."""
     price_of = prices(cell)
-    sized, target_of = _caches(cell, price_of)
+    planned, target_of = _caches(cell, price_of)
     cheapest_first = sorted(price_of, key=price_of.__getitem__)
-    counts, sizes, largest = np.zeros((3, len(sized)))
+    counts, sizes, largest = np.zeros((3, len(planned)))
     for _, size, targets in _shards(catalog, cheapest_first, target_of):
-        for cache in range(len(sized)):
-            own = size[targets == cache]
-            counts[cache] += len(own)
-            sizes[cache] += own.sum()
-            largest[cache] = max(largest[cache], own.max(initial=0))
+        for cache in range(len(planned)):
+            sizes_in_cache = size[targets == cache]
+            counts[cache] += len(sizes_in_cache)
+            sizes[cache] += sizes_in_cache.sum()
+            largest[cache] = max(largest[cache], sizes_in_cache.max(initial=0))
     caches = [
         ServerCache(*cache, sizes[at] / max(counts[at], 1), int(largest[at]))
-        for at, cache in enumerate(sized)
+        for at, cache in enumerate(planned)
     ]
     origin = (
         f"cachesweep made this from {Provenance.of(cell).path.resolve().name!a}: "
@@ -101,14 +106,14 @@ def _caches(
 def _shards(
     catalog: Catalog, cheapest_first: list[str], target_of: dict[str, Target]
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Yield each shard's first rank, its objects' sizes, and their caches or else -1."""
+    """Yield each shard's first rank, its objects' sizes, and their caches, with -1 for none."""
     index_of = {link: -1 if target is None else target for link, target in target_of.items()}
     bit_of = {folded(name): bit for bit, name in enumerate(catalog.link_names)}
     for first in range(0, catalog.objects, SHARD):
         size = catalog.read("size", first, first + SHARD)
         targets = np.full(len(size), index_of[cheapest_first[0]])
         masks = catalog.read("links", first, first + SHARD) if bit_of else np.zeros(0, np.uint64)
-        for link in reversed(cheapest_first):
+        for link in reversed(cheapest_first):  # The cheapest link writes last, and so wins.
             if folded(link) in bit_of:
                 targets[masks & np.uint64(1 << bit_of[folded(link)]) != 0] = index_of[link]
         yield first, size, targets
@@ -138,7 +143,11 @@ def _sites(catalog: Catalog, cheapest_first: list[str], target_of: dict[str, Tar
 
 
 def _lifetime(cell: xr.Dataset) -> int:
-    """Return the replay's time to live. Without one, a copy lasted for the whole log."""
+    """Return the replay's time to live in seconds.
+
+    Without one, a copy lasted for the whole log. So return the log's length in whole days, or a
+    month if the log has no clock times.
+    """
     if ttl := Provenance.of(cell).spec.ttl:
         return math.ceil(ttl.total_seconds())
     period = Period.of(facts(cell, "log"))

@@ -1,4 +1,8 @@
-"""A deployment as nginx's configuration."""
+"""Write a deployment as nginx's configuration.
+
+Each cache becomes a cache zone, and a `map` from the request's host, and perhaps its path, names
+the zone. nginx wants zones and maps in `http { }` and their use in a `location`, hence two files.
+"""
 
 import math
 from pathlib import PurePosixPath
@@ -12,9 +16,10 @@ _FOLDER = "/var/cache/nginx"
 _KEYS_PER_MEGABYTE = 8000
 #: nginx counts whole blocks of the file system, so a cache never has more objects than blocks.
 _BLOCK = 4096
-#: A cache that holds its popular objects may hold this many times more than mean ones.
+#: Popular objects may be smaller than the mean. So a zone has keys for this many times as many
+#: objects as it could hold of the mean size.
 _SPARE_KEYS = 4
-#: nginx's hash tables take so many hosts, of so many letters, without being enlarged.
+#: nginx's default hash tables hold this many hosts, of up to this many letters.
 _FEW_HOSTS, _SHORT_HOST = 100, 32
 
 
@@ -81,10 +86,14 @@ def _megabytes_of_keys(cache: ServerCache) -> int:
 
 
 def _above(size: int) -> str:
-    """Write a regular expression for the numbers from `size`, cut to two digits, upward."""
+    """Write a regular expression for the numbers that are at least `size`, cut to two digits.
+
+    A `map` cannot compare numbers. For 4,567 the expression matches 4,500 and more.
+    """
     digits = str(max(size, 10))
     first, second, rest = int(digits[0]), digits[1], len(digits) - 2
-    ways = [rf"\d{{{rest + 3},}}", rf"{first}[{second}-9]\d{{{rest}}}"]
+    more_digits, same_first_digit = rf"\d{{{rest + 3},}}", rf"{first}[{second}-9]\d{{{rest}}}"
+    alternatives = [more_digits, same_first_digit]
     if first < 9:
-        ways.append(rf"[{first + 1}-9]\d{{{rest + 1}}}")
-    return "|".join(ways)
+        alternatives.append(rf"[{first + 1}-9]\d{{{rest + 1}}}")
+    return "|".join(alternatives)

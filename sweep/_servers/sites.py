@@ -32,7 +32,7 @@ class Sites(NamedTuple):
     by_host: dict[str, Routes]
     #: The routes of any other host.
     default: Routes
-    #: The share of the log's bytes that these send elsewhere than the replay did.
+    #: The share of the log's bytes that these routes send elsewhere than the replay did.
     misrouted_share: float = 0
 
 
@@ -54,11 +54,14 @@ def find_sites(
         elif ruled[1] != target:
             misrouted += sent
 
-    # A log's hosts come from its clients, so some may be no hosts at all.
-    usual = {host: _most(sent) for host, sent in unmatched.items() if _HOST.fullmatch(host)}
-    usual[""] = (
-        _most(unmatched[""]) if "" in unmatched else names.all_else.get("*", _most(by_target))
-    )
+    # The usual target of a host takes the paths that no rule matches. The host "" stands for any
+    # other host. A log's hosts come from its clients, so some are not valid names.
+    usual = {host: _busiest(sent) for host, sent in unmatched.items() if _HOST.fullmatch(host)}
+    if "" in unmatched:
+        usual[""] = _busiest(unmatched[""])
+    else:
+        usual[""] = names.all_else.get("*", _busiest(by_target))
+    # Domains come before their subdomains, which are listed only if their routes differ.
     by_host: dict[str, Routes] = {}
     for host in sorted({*names.hosts, *usual}, key=lambda host: (host.count("."), host)):
         routes = _shortest((*names.routes_of(host), ("", _nearest(usual, host))))
@@ -88,7 +91,7 @@ class _NameRules:
                 self.hosts.setdefault(rule.host, []).append((path, target))
 
     def routes_of(self, host: str) -> Routes:
-        """Return the rules that apply to a host, in their order. None of them need match all."""
+        """Return the rules that apply to a host, in their order. They may not cover every path."""
         if host not in self._known:
             domains = _domains(host)
             self._known[host] = tuple(r for domain in domains for r in self.hosts.get(domain, ()))
@@ -123,10 +126,11 @@ def _domains(host: str) -> Iterator[str]:
 
 
 def _nearest(by_host: dict[str, Value], host: str) -> Value:
+    """Return the entry of a host, or else of the closest domain above it."""
     return next(by_host[domain] for domain in _domains(host) if domain in by_host)
 
 
-def _most(sent: dict[Target, float]) -> Target:
+def _busiest(sent: dict[Target, float]) -> Target:
     return max(sent, key=sent.__getitem__)
 
 

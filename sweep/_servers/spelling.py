@@ -22,17 +22,19 @@ class File(NamedTuple):
 
 def literally(text: str) -> str:
     """Write a regular expression for a text, free of either language's special characters."""
-    return "".join(
-        chr(byte)
-        if re.fullmatch(rb"[\w/-]", bytes([byte]))
-        else r"\."
-        if byte == ord(".")
-        else f"\\x{byte:02x}"
-        for byte in text.encode()
-    )
+    escaped = []
+    for byte in text.encode():
+        if re.fullmatch(rb"[\w/-]", bytes([byte])):
+            escaped.append(chr(byte))
+        elif byte == ord("."):
+            escaped.append(r"\.")
+        else:
+            escaped.append(f"\\x{byte:02x}")
+    return "".join(escaped)
 
 
 def duration(seconds: int) -> str:
+    """Write a time as both servers read it, in the largest unit that divides it, as in "6h"."""
     units = {"d": 86_400, "h": 3_600, "m": 60, "s": 1}
     unit = next(unit for unit, length in units.items() if seconds % length == 0)
     return f"{seconds // units[unit]}{unit}"

@@ -1,4 +1,8 @@
-"""A deployment as Varnish's configuration."""
+"""Write a deployment as Varnish's configuration.
+
+Each cache becomes a storage, which only varnishd's command line can declare. The VCL then picks a
+storage by the request's host and path. Hence there are two files.
+"""
 
 import re
 from collections import defaultdict
@@ -13,7 +17,7 @@ from .sites import Sites, Target
 from .spelling import File, literally, rendered
 
 _SMALLEST_STORAGE = 2**20
-#: A compiled regular expression has a limited size, so one holds about so many letters.
+#: A compiled regular expression has a limited size, so one holds about this many letters.
 _LETTERS_AT_ONCE = 2000
 #: A fetch may evict this many objects. The default of 50 breaks the delivery of a large one.
 _NUKE_LIMIT = 9_999_999
@@ -34,7 +38,7 @@ class _Storage(NamedTuple):
 
     @property
     def largest_stored(self) -> int:
-        """Leave room for headers and for other fetches: Varnish cuts off what does not fit."""
+        """The most bytes of a stored object. Headers and other fetches need the rest."""
         return self.size * 9 // 10
 
 
@@ -81,24 +85,26 @@ def files(deployment: Deployment) -> list[File]:
 
 
 def _rules(sites: Sites) -> Iterator[tuple[list[str], Target]]:
-    """Yield expressions for how a host and path start, and their target, in the order to try them.
+    """Yield the VCL's rules in order: expressions for the start of host and path, and a target.
 
     Varnish compiles its rules as C, and takes minutes over thousands of `if`. So many hosts share
-    one. Hosts with as many dots exclude each other, which lets the first routes of all of them come
-    before their second routes. Subdomains come before their domains, and any other host comes last.
+    one rule. Two hosts with equally many dots never match the same request, so the first routes of
+    all such hosts can come before their second routes. Subdomains come before their domains, and
+    the routes of any other host come last.
     """
-    alike: dict[tuple[int, int, Target], list[str]] = defaultdict(list)
+    # The key is the number of dots in the host, the route's position, and the route's target.
+    starts: dict[tuple[int, int, Target], list[str]] = defaultdict(list)
     for host, routes in sites.by_host.items():
         for at, (path, target) in enumerate(routes):
-            alike[-host.count("."), at, target].append(literally(host + (path or "/")))
-    for key in sorted(alike, key=lambda key: key[:2]):
-        batch, letters = [], 0
-        for start in alike[key]:
+            starts[host.count("."), at, target].append(literally(host + (path or "/")))
+    for dots, at, target in sorted(starts, key=lambda key: (-key[0], key[1])):
+        rule, letters = [], 0
+        for start in starts[dots, at, target]:
             if letters > _LETTERS_AT_ONCE:
-                yield batch, key[2]
-                batch, letters = [], 0
-            batch.append(start)
+                yield rule, target
+                rule, letters = [], 0
+            rule.append(start)
             letters += len(start)
-        yield batch, key[2]
+        yield rule, target
     for path, target in sites.default[:-1]:
         yield [f"[^/]*{literally(path)}"], target

@@ -91,7 +91,7 @@ def budgets(given: Any) -> tuple[int | Share, ...]:
     """Read the budgets: all counts of objects or all `Bytes`, and any shares of the catalog."""
     values: list[int] = []
     shares: list[Share] = []
-    counts_bytes: set[bool] = set()
+    has_sizes = has_counts = False
     for item in _whole_items(given):
         if isinstance(item, Share) or (isinstance(item, str) and "%" in item):
             shares += _shares(str(item))
@@ -99,18 +99,20 @@ def budgets(given: Any) -> tuple[int | Share, ...]:
         parts = []
         for part in item.split(":") if isinstance(item, str) else [item]:
             if size := _SIZE.fullmatch(str(part).strip()):
-                counts_bytes.add(True)
+                has_sizes = True
                 part = int(number(size["number"]) * _bytes_in(size["unit"]))
             elif not str(part).strip().startswith("log") and number(part) > 0:
-                counts_bytes.add(False)
+                has_counts = True  # 0 needs no unit, and neither does the N of "logN".
             parts.append(str(part))
         values += [whole(value, BUDGET.most) for value in _expand(":".join(parts))]
-    if len(counts_bytes) > 1:
+    if has_sizes and has_counts:
         raise ValueError(
             "give a unit such as GB with every number, a range's step too, or with none"
         )
-    amounts = [Bytes(value) for value in values] if True in counts_bytes else values
-    return (*(_ascending(amounts) if amounts or not shares else ()), *sorted(set(shares)))
+    if shares and not values:
+        return tuple(sorted(set(shares)))
+    amounts = [Bytes(value) for value in values] if has_sizes else values
+    return (*_ascending(amounts), *sorted(set(shares)))
 
 
 def _shares(item: str) -> list[Share]:
@@ -122,7 +124,7 @@ def _shares(item: str) -> list[Share]:
 
 
 def _as_meant(item: Any) -> Any:
-    """Take a float such as 0.7999999999999999 for the short decimal that its arithmetic missed."""
+    """Undo the rounding error of a float such as 0.7999999999999999, by returning "0.8"."""
     if isinstance(item, Real) and not isinstance(item, Integral | Share):
         short = f"{float(item):.10g}"
         return short if math.isclose(float(short), item, rel_tol=1e-13) else item
@@ -130,7 +132,7 @@ def _as_meant(item: Any) -> Any:
 
 
 def _whole_items(given: Any) -> list[Any]:
-    """Round the floats of a NumPy array, as `A:B:logN` does its values."""
+    """Split the values of an axis of whole numbers. The floats of a NumPy array are rounded."""
     items = _items(given)
     if getattr(given, "attrs", {}).get("units") == "bytes":  # Another cube's axis.
         return [f"{item}B" for item in items]
@@ -164,13 +166,17 @@ def _items(given: Any) -> list[Any]:
 
 
 def _expand(item: Any, digits: int | None = None) -> list[Any]:
-    """Spell out `A:B[:STEP]` or `A:B:logN`, rounding the latter to `digits` or to integers."""
+    """List the values of `A:B[:STEP]` or `A:B:logN`. Any other item is a list of one value.
+
+    Log-spaced values are rounded to `digits` significant digits, or else to whole numbers.
+    """
     if not isinstance(item, str) or ":" not in item:
         return [item]
     parts = [part.strip() for part in item.split(":")]
     if len(parts) > 3 or "" in parts:
         raise ValueError(f"{item!r} is not a range: write A:B, A:B:STEP or A:B:logN")
-    first, last, step = number(parts[0]), number(parts[1]), [*parts, "1"][2]
+    first, last = number(parts[0]), number(parts[1])
+    step = parts[2] if len(parts) == 3 else "1"
     if last < first:
         raise ValueError(f"the range {item} is empty, as it ends before it starts")
     if not step.startswith("log"):
@@ -198,6 +204,7 @@ def _check_length(count: int) -> None:
 
 
 def _ascending(values: list[Any]) -> tuple[Any, ...]:
+    """Sort an axis' values. Refuse an axis that is empty, is too long, or repeats a value."""
     if not values:
         raise ValueError("no value is given")
     _check_length(len(values))

@@ -41,7 +41,7 @@ def ttl(given: Any) -> timedelta | None:
 
 
 def as_written(value: float | timedelta | None) -> float | str | None:
-    """Return what `warm_up` or `ttl` reads as this value."""
+    """Write a warm-up or a time to live as a user would, such as 0.5 or "6h"."""
     if not isinstance(value, timedelta):
         return value
     seconds = value.total_seconds()
@@ -50,7 +50,7 @@ def as_written(value: float | timedelta | None) -> float | str | None:
 
 
 def _duration(given: Any) -> timedelta | None:
-    """Return None for anything that is no number with a unit of time."""
+    """Read a number with a unit of time, or a `timedelta`. Return None for anything else."""
     text = f"{given.total_seconds():f}s" if isinstance(given, timedelta) else str(given).strip()
     if not (found := _DURATION.fullmatch(text)):
         return None

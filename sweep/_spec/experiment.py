@@ -86,7 +86,7 @@ class Experiment:
             raise InputError(f"--warm-up leaves nothing to count: the requests span only {span}")
 
     def with_tariffs_priced(self) -> Self:
-        """Give each link that has a tariff its one price per GB, by which objects are routed."""
+        """Give each link that has a tariff the one price per GB by which objects are routed."""
         links = self.spec.links
         if not (tariffs := {link.name: link.tariff for link in links if link.tariff}):
             return self
@@ -111,6 +111,7 @@ class Experiment:
         return replace(self, spec=self.spec.model_copy(update={"links": priced}))
 
     def _time_at(self, position: int) -> int:
+        """Return the time of the request at a position of the trace, in microseconds since 1970."""
         if not (self.trace and self.timed):
             raise InputError(
                 "these requests have no clock times: give --warm-up as a share of them, such as 0.5"
@@ -119,6 +120,7 @@ class Experiment:
 
     @property
     def sized(self) -> bool:
+        """Whether the budgets count bytes, and not objects."""
         return isinstance(self.spec.c_tot[0], Bytes)
 
     @property
@@ -135,12 +137,14 @@ class Experiment:
 
     @property
     def slice(self) -> Slice:
+        """The slice's value on each of the cube's slice axes."""
         return self.layout.slices[self.slice_number]
 
     def by_slice(self) -> list[Self]:
         return [replace(self, slice_number=number) for number in range(len(self.layout.slices))]
 
     def _in_slice(self, axis: str) -> Any:
+        """Return this slice's value of "objects" or "availability", whether it is swept or not."""
         if axis not in self.layout.slice_axes:
             return axis_values(self.spec, axis)[0]
         return self.slice[self.layout.slice_axes.index(axis)]
@@ -159,15 +163,20 @@ class Experiment:
 
     @property
     def takes_any_part_for_a_range(self) -> bool:
-        """Whether the requests are billed as release 0.2 did, which did not know their statuses."""
+        """Whether every response that is smaller than its object is billed as a range request.
+
+        That is so for a trace that release 0.2 stored, which does not say which were ranges.
+        """
         return bool(self.trace and "weight" in self.trace.fields and not self.trace.range_hash)
 
     @property
     def timed(self) -> bool:
+        """Whether requests are replayed, and have clock times."""
         return bool(self.trace and "time" in self.trace.fields)
 
     @cached_property
     def requests(self) -> solver.Workload:
+        """What a replay is given: the requests, their warm-up, the time to live and the tariffs."""
         trace, warm_up = self.trace, self.spec.warm_up
         count = trace.requests if trace else self.spec.trace_length
         if isinstance(warm_up, timedelta):
@@ -217,14 +226,21 @@ class Experiment:
         coordinates["link"] = tuple(link.name for link in self.spec.links)
         if self.sized:
             coordinates["flip"] = tuple(range(solver.FLIPS))
-        measure = "sized" if self.sized else "measured" if self.catalog else "zipf"
+        if self.sized:
+            measure = "sized"
+        elif self.catalog:
+            measure = "measured"
+        else:
+            measure = "zipf"
         layout = Layout(coordinates, measure, self.timed)
         if not (self.sized and self.timed):
             return layout
-        # The rates over time are kept as long as they stay small.
+        # The cube gets the dimension `interval`, for the rates over time, only if they stay small.
         first, last = (self._time_at(at) for at in (self.requests.warm_up, self.requests.count - 1))
-        lines = math.prod(map(layout.length, ("availability", "policy", "gamma", "c_tot", "link")))
-        if lines * solver.intervals_between(first, last) * 4 > RATE_BYTES.most:
+        series_count = math.prod(
+            map(layout.length, ("availability", "policy", "gamma", "c_tot", "link"))
+        )
+        if series_count * solver.intervals_between(first, last) * 4 > RATE_BYTES.most:
             return layout
         numbers = range(first // solver.INTERVAL, last // solver.INTERVAL + 1)
         starts = tuple(number * solver.INTERVAL_SECONDS for number in numbers)
@@ -237,12 +253,15 @@ class Experiment:
 
     @cached_property
     def prices(self) -> np.ndarray:
-        """By gamma and link."""
+        """The links' prices, with the shape (gamma, link)."""
         gammas = self.layout.along("gamma")
         return np.array([[link.price(gamma) for link in self.spec.links] for gamma in gammas])
 
     def size_limit(self, budget: int) -> int | None:
-        """The size of the largest object that a budget can hold, if objects have sizes."""
+        """Return the most bytes of an object that a budget can hold, or None if it counts objects.
+
+        All budgets that can hold the catalog's largest object get the same limit.
+        """
         if not self.sized or not self.catalog or self.catalog.largest_size is None:
             return None
         return min(int(budget), self.catalog.largest_size)
@@ -250,9 +269,11 @@ class Experiment:
     def source(
         self, alphas: Sequence[float], size_limit: int | None
     ) -> solver.Zipf | solver.Measured:
+        """Return the demand and the links as the solver reads them. A catalog ignores `alphas`."""
         if not self.catalog:
             return solver.Zipf(self.objects, tuple(alphas), self.probabilities)
         bit_of = {folded(name): bit for bit, name in enumerate(self.catalog.link_names)}
+        # Each link's bit in the catalog's masks. There are no bits if the links are drawn.
         bits = tuple(bit_of.get(folded(link.name)) for link in self.spec.links if bit_of)
         return solver.Measured(Shards(self.catalog), self.probabilities, bits, size_limit)
 

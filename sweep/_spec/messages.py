@@ -1,4 +1,8 @@
-"""Turn what validation found into one sentence."""
+"""Turn Pydantic's validation errors into one sentence, in the words that the user typed.
+
+Pydantic reports every fault, by the names of fields. A user needs the first fault, under the name
+of the flag or key, and a suggestion for a key that was mistyped.
+"""
 
 from collections.abc import Collection, Generator, Iterable
 from contextlib import contextmanager
@@ -19,7 +23,7 @@ class BadValue(InputError):
 
 @contextmanager
 def given_as_flags(keys: Collection[str]) -> Generator[None]:
-    """Have a message about one of these options name the flag, if that is what the user typed."""
+    """Make a `BadValue` about any of these options name the flag, as they were given as flags."""
     try:
         yield
     except BadValue as error:
@@ -55,7 +59,9 @@ def first_fault(
 ) -> InputError:
     """Describe the first of a model's validation errors. `section` goes in front of its key."""
     fault = error.errors()[0]
-    key, inner = [*map(str, fault["loc"]), "", ""][:2]
+    path = [str(step) for step in fault["loc"]]  # A key, and perhaps a key within its table.
+    key = path[0] if path else ""
+    inner = path[1] if len(path) > 1 else ""
     if fault["type"] == "extra_forbidden":
         if key in keys_of(model):
             return InputError(f"{section}{key} is given twice, under two of its names")

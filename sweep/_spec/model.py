@@ -25,7 +25,7 @@ def _as_text(value: Any) -> Any:
 
 
 def _names_of(field: str) -> AliasChoices:
-    """`links` may be written as its flag is."""
+    """Return the keywords that a field accepts. `links` also accepts its flag's name, `link`."""
     return AliasChoices("links", "link") if field == "links" else AliasChoices(field)
 
 

@@ -23,11 +23,13 @@ PLURALS = {
 
 
 def is_sized(cube: "xr.Dataset") -> bool:
+    """Tell whether a cube's budgets count bytes, and not objects."""
     return cube["c_tot"].attrs.get("units") == "bytes"
 
 
 def show_bytes(count: float) -> str:
     """Write a size to three digits, in a binary unit if only that makes it a round number."""
+    # These are the powers of 1000 and of 1024. The factor makes 999.6 kB round up to 1 MB.
     decimal = min(len(PREFIXES) - 1, int(math.log10(max(count * 1.0005, 1))) // 3)
     binary = min(len(PREFIXES) - 1, int(math.log2(max(count, 1))) // 10)
     if binary and count % 1024**binary == 0 and float(f"{count:.3g}") != count:

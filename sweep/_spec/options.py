@@ -28,10 +28,12 @@ class Option:
 
     #: Turns whatever a user may give into the value, or raises `ValueError`.
     read: Callable[[Any], Any]
-    #: What `--help` shows after the flag, and what it says of it.
+    #: The placeholder that `--help` shows after the flag.
     metavar: str
+    #: What `--help` says of the flag.
     help: str
-    #: Turns the value into JSON that `read` takes. None: the cube keeps no such record.
+    #: Turns the value into JSON that `read` takes, for the cube's record of its run. It is None for
+    #: an option that is not recorded, or not by its value alone.
     record: Callable[[Any], Any] | None = lambda value: value
     #: The cube's dimension whose values it gives. `extend` can add values to such an option.
     dimension: str | None = None

@@ -20,6 +20,7 @@ _METHODS = ("on_hit", "admits", "on_store", "evict")
 
 
 def names_a_file(text: str, *, must_exist: bool = False) -> bool:
+    """Tell whether a text has the form `FILE.py` or `FILE.py:CLASS`."""
     found = _FILE_AND_CLASS.fullmatch(text)
     return bool(found) and (not must_exist or Path(local_path(found["file"])).is_file())
 
@@ -48,7 +49,7 @@ def load_class(text: str) -> Any:
 
 
 def as_label(given: Any) -> str:
-    """Check a user's class, and return the label that carries it."""
+    """Check a user's class, and return its label: a `str` that also holds the class."""
     if isinstance(given, solver.Policy):
         raise ValueError(f"give the class {type(given).__name__} itself, and not an instance of it")
     if not _is_policy(given):
@@ -67,14 +68,14 @@ def as_label(given: Any) -> str:
 
 
 def _check_methods(policy: "type[solver.Policy]") -> None:
-    """Refuse the slips that would else replay another policy than was meant, in silence."""
+    """Refuse mistakes, such as a misspelt method, that would silently replay another policy."""
     name = policy.__name__
     others = [method for method in dir(policy) if method not in _METHODS and method[0] != "_"]
     for method in _METHODS:
         if getattr(policy, method) is getattr(solver.Policy, method):
-            for slip in get_close_matches(method, others, 1, 0.85):
-                if inspect.isfunction(getattr(policy, slip)):
-                    raise ValueError(f"cachesweep never calls {name}.{slip}: name it {method}")
+            for misspelt in get_close_matches(method, others, 1, 0.85):
+                if inspect.isfunction(getattr(policy, misspelt)):
+                    raise ValueError(f"cachesweep never calls {name}.{misspelt}: name it {method}")
     if policy.evict is solver.Policy.evict:
         raise ValueError(f"{name} needs a method evict(self, newcomer, now)")
     with suppress(OSError, TypeError):  # At a prompt, Python keeps no source.

@@ -23,7 +23,7 @@ def policies(given: Any) -> tuple[str, ...]:
     for label in (label for label in labels if isinstance(label, solver.UserPolicy)):
         if digests.setdefault(label, label.digest) != label.digest:
             raise ValueError(f"two different classes are called {label}: rename one")
-    return joined((), sorted(labels, key=_place))
+    return joined((), sorted(labels, key=_sort_key))
 
 
 def policy_items(given: Any) -> list[Any]:
@@ -34,14 +34,19 @@ def policy_items(given: Any) -> list[Any]:
     listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
     items = []
     for item in listed:
-        is_one = not isinstance(item, str) or isinstance(item, solver.UserPolicy)
-        is_one = is_one or names_a_file(item, must_exist=True)  # Its path may have a comma.
-        items += [item] if is_one else [name.strip() for name in item.split(",")]
+        is_text = isinstance(item, str) and not isinstance(item, solver.UserPolicy)
+        if is_text and not names_a_file(item, must_exist=True):  # A file's path may have a comma.
+            items += [name.strip() for name in item.split(",")]
+        else:
+            items.append(item)
     return items
 
 
 def joined(kept: Iterable[str], added: Iterable[str]) -> tuple[str, ...]:
-    """Add the labels that name a policy which the cube lacks. A class replaces its bare label."""
+    """Return the labels of `kept`, and those of `added` that mean another policy, in axis order.
+
+    A user's policy in `added` replaces the label of that name, which a cube holds without code.
+    """
     labels = {label: label for label in kept}
     meanings = set(map(meaning, labels))
     for label in added:
@@ -50,7 +55,7 @@ def joined(kept: Iterable[str], added: Iterable[str]) -> tuple[str, ...]:
             meanings.add(meaning(label))
     if len(labels) > POLICIES.most:
         raise ValueError(f"{len(labels):,} policies are above the limit of {POLICIES.most}")
-    return tuple(sorted(labels.values(), key=_place))
+    return tuple(sorted(labels.values(), key=_sort_key))
 
 
 def meaning(label: str) -> tuple[str, float | None]:
@@ -68,7 +73,9 @@ def built_in_labels(text: str) -> list[str]:
         return list(solver.POLICIES)
     known = {_letters(label): label for label in solver.POLICIES}
     if _letters(name) not in known:
-        hint = "".join(f"did you mean {known[near]}? " for near in _slips(_letters(name), known))
+        hint = "".join(
+            f"did you mean {known[near]}? " for near in _likely_meant(_letters(name), known)
+        )
         raise ValueError(
             f"{text!r} is no built-in policy: {hint}Give all, or any of "
             f"{', '.join(solver.POLICIES)}. Give one of your own as FILE.py:CLASS"
@@ -89,7 +96,7 @@ def _labels(item: Any) -> list[str]:
     return [as_label(load_class(item))] if names_a_file(item) else built_in_labels(item)
 
 
-def _place(label: str) -> tuple[int, float, str]:
+def _sort_key(label: str) -> tuple[int, float, str]:
     """Order the built-in policies as the solver's table does, and the users' after them."""
     name, _, parameter = label.partition(":")
     if name not in solver.POLICIES:
@@ -101,7 +108,10 @@ def _letters(name: str) -> str:
     return re.sub(r"[-_\s]", "", name)
 
 
-def _slips(name: str, known: Iterable[str]) -> list[str]:
-    """Find the name that was mistyped. In a short one, such as lfu, a letter is no slip."""
+def _likely_meant(name: str, known: Iterable[str]) -> list[str]:
+    """List the known names that `name` may be a typo for.
+
+    A short name matches only with swapped letters: "lfu" is another policy, and no typo for "lru".
+    """
     swapped = [other for other in known if other[0] == name[:1] and sorted(other) == sorted(name)]
     return swapped or get_close_matches(name, [other for other in known if len(other) > 4], 1, 0.85)

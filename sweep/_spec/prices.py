@@ -26,10 +26,11 @@ class Link:
     name: str
     factor: float
     follows_gamma: bool
-    #: That the link reaches an object. It is multiplied by the availability, if it follows that.
+    #: The probability that the link reaches an object. With `follows_availability`, this is a
+    #: factor of the swept availability.
     probability: float
     follows_availability: bool = False
-    #: With a tariff, `factor` is the price per GB that stands for it, once the log is known.
+    #: With a tariff, `factor` is 0 until `Experiment.with_tariffs_priced` sets a price per GB.
     tariff: "solver.Tariff | None" = None
 
     def price(self, gamma: float) -> float:
@@ -41,7 +42,7 @@ class Link:
         return self.probability
 
     def record(self) -> str | dict[str, Any]:
-        """Return what `links` reads as this link."""
+        """Write the link for a cube's attributes, in a form that `links` reads back."""
         if self.tariff is None:
             return str(self)
         probability = self._probability_text if self.follows_availability else self.probability

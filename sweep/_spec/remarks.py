@@ -17,8 +17,8 @@ def remarks_on(experiment: Experiment) -> Iterator[str]:
     for field, reason in experiment.inapplicable.items():
         if given.get(field):
             yield f"Ignored: {given[field]}, as {reason}"
-    chosen = not all(link.has_default_probability for link in spec.links)
-    if chosen and "seeds" in experiment.inapplicable:
+    has_probabilities = not all(link.has_default_probability for link in spec.links)
+    if has_probabilities and "seeds" in experiment.inapplicable:
         yield f"Ignored: the links' probabilities, as {experiment.inapplicable['seeds']}"
     if experiment.sized and catalog and not catalog.largest_size:
         yield "Every object's size is 0 or unknown, so there is no traffic to pay for"
@@ -29,10 +29,11 @@ def remarks_on(experiment: Experiment) -> Iterator[str]:
             "As in release 0.2, every response that is smaller than its object is billed as a "
             "range. For true bills, ingest the log again and run the sweep with another --out"
         )
-    least = spec.availability[0]
-    unreached = math.prod(1 - link.probability_at(least) for link in spec.links)
-    for link in spec.links if "seeds" not in experiment.inapplicable else ():
-        if link.probability_at(least) == 0 and unreached:
+    least_availability = spec.availability[0]
+    unreached = math.prod(1 - link.probability_at(least_availability) for link in spec.links)
+    are_links_drawn = "seeds" not in experiment.inapplicable
+    for link in spec.links:
+        if are_links_drawn and unreached and link.probability_at(least_availability) == 0:
             yield (
                 f"The link {link.name!r} has the probability 0, yet it gets "
                 f"{unreached / len(spec.links):.1%} of the objects: its share of those "

@@ -40,8 +40,10 @@ def positions_of(cube: xr.Dataset, axis: str, given: str) -> list[int]:
     """Find values and ranges between commas on an axis, and return them in the axis' order."""
     if axis not in cube.dims:
         raise InputError(f"the cube has no {axis} axis: leave out {_flag(axis)}")
-    if axis != "policy":  # A lone seed is that seed here, and not a count.
-        return _positions(cube, axis, given.split(",") if axis == "seed" else given)
+    if axis == "seed":  # As a list, a lone number means that seed, and not a count of seeds.
+        return _positions(cube, axis, given.split(","))
+    if axis != "policy":
+        return _positions(cube, axis, given)
     return sorted({at for name in given.split(",") for at in _policies(cube, name.strip())})
 
 
@@ -50,7 +52,8 @@ def _policies(cube: xr.Dataset, name: str) -> list[int]:
     labels = cube["policy"].values.tolist()
     if name.lower() == "all":
         return list(range(len(labels)))
-    if (label := name.rpartition(":")[2] if names_a_file(name) else name) in labels:
+    label = name.rpartition(":")[2] if names_a_file(name) else name
+    if label in labels:
         return [labels.index(label)]
     meant = [meaning(other) for other in labels if other.lower() == label.lower()]
     with suppress(ValueError):
@@ -75,9 +78,9 @@ def _positions(cube: xr.Dataset, axis: str, given: Any) -> list[int]:
                     f"this cube does not have one catalog size for a share: {_choices(cube, axis)}"
                 )
             value = round(value * whole)
-        matches = np.flatnonzero(values == value).tolist() or [
-            at for at, label in enumerate(_labels(cube, axis)) if value in read([label])
-        ]
+        matches = np.flatnonzero(values == value).tolist()
+        if not matches:
+            matches = [at for at, label in enumerate(_labels(cube, axis)) if value in read([label])]
         if len(matches) != 1:
             nearest = np.sort(values[np.argsort(abs(values - value))[:2]])
             wanted, *shown = (_exactly(cube, axis, each) for each in (value, *nearest))

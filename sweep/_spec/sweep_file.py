@@ -63,15 +63,15 @@ def _read(file: Path) -> dict[str, Any]:
         raise InputError(f"{file} is too large for a sweep file: give a table with --catalog")
     text = read_text(file)
     try:
-        top = _known(tomllib.loads(text), _TOP_KEYS, "")
+        top = _by_field(tomllib.loads(text), _TOP_KEYS, "")
         if isinstance(top.get("cluster"), str):
             top["cluster"] = {"target": top["cluster"]}
         for section in _SECTIONS.keys() & top.keys():
             if not isinstance(top[section], dict):
                 raise ValueError(f"{section} should be a section, [{section}]")
-            top[section] = _known(top[section], _SECTIONS[section], section)
+            top[section] = _by_field(top[section], _SECTIONS[section], section)
         for name in top["links"] if isinstance(top.get("links"), dict) else ():
-            if _plain(name) in _TOP_KEYS | _SECTIONS["cluster"]:
+            if _normalized(name) in _TOP_KEYS | _SECTIONS["cluster"]:
                 raise ValueError(f"{name!r} under [links] would be a link: move it out of there")
         if not top:
             raise ValueError("it has no keys. The default experiment needs no file")
@@ -98,15 +98,15 @@ def _lookalike(text: str, error: tomllib.TOMLDecodeError) -> str:
     return f". There is a {name} (U+{ord(character):04X}), which may stand only in quotes"
 
 
-def _plain(key: str) -> str:
+def _normalized(key: str) -> str:
     return re.sub("[- ]", "_", key.strip().lower())
 
 
-def _known(table: dict[str, Any], keys: Mapping[str, str], section: str) -> dict[str, Any]:
+def _by_field(table: dict[str, Any], keys: Mapping[str, str], section: str) -> dict[str, Any]:
     """Rename keys to their fields, whatever their letter case, and refuse any other."""
     known = {}
     for key, value in table.items():
-        name = _plain(key)
+        name = _normalized(key)
         if name not in keys:
             for other, other_keys in {"": _TOP_KEYS, **_SECTIONS}.items():
                 if name in other_keys:

@@ -35,7 +35,7 @@ _MONEY = _Quantity("an amount of money, without a unit", {})
 
 #: The keys that hold prices, each with what its tiers count.
 _PRICES = {"per_mbps": _RATE, "per_gb": _VOLUME, "per_million_requests": _REQUESTS}
-#: The keys that hold one amount, each with what that is and the price without which it is idle.
+#: The keys that hold one amount, each with its quantity and the price key that it needs.
 _AMOUNTS = {
     "monthly": (_MONEY, None),
     "commit_mbps": (_RATE, "per_mbps"),
@@ -44,6 +44,7 @@ _AMOUNTS = {
 }
 TARIFF_KEYS = (*_AMOUNTS, *_PRICES)
 
+#: A unit cannot start with "e", which belongs to a number such as 1e3.
 _WITH_UNIT = re.compile(r"(?P<number>.*?[\d.])\s*(?P<unit>[a-df-z/].*)", re.IGNORECASE)
 
 
@@ -77,7 +78,7 @@ def keys_of_text(text: str) -> dict[str, Any]:
 
 
 def as_keys(its_tariff: "solver.Tariff") -> dict[str, Any]:
-    """Return what `tariff` reads as this tariff."""
+    """Write a tariff as the keys of a table. This is the inverse of `tariff`."""
     keys = {key: value for key, value in vars(its_tariff).items() if value} or {"monthly": 0.0}
     for key in keys.keys() & _PRICES.keys():
         tiers = {repr(start).removesuffix(".0"): price for start, price in keys[key]}
@@ -86,6 +87,7 @@ def as_keys(its_tariff: "solver.Tariff") -> dict[str, Any]:
 
 
 def _tiers(given: Any, quantity: _Quantity) -> tuple[tuple[float, float], ...]:
+    """Read one price, or a table of prices by each tier's start, as ascending (start, price)."""
     if not isinstance(given, Mapping):
         return ((0.0, _amount(given, _MONEY)),)
     tiers = sorted((_amount(start, quantity), _amount(p, _MONEY)) for start, p in _entries(given))
@@ -97,7 +99,10 @@ def _tiers(given: Any, quantity: _Quantity) -> tuple[tuple[float, float], ...]:
 
 
 def _entries(tiers: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
-    """Mend a key such as 1.5TB, which TOML takes for the key 5TB in a table called 1."""
+    """Yield each tier's start and price.
+
+    TOML reads a key such as 1.5TB as the key "5TB" in a table called "1". That is undone here.
+    """
     for start, price in tiers.items():
         if isinstance(price, Mapping):
             yield from ((f"{start}.{decimals}", inner) for decimals, inner in price.items())
@@ -116,6 +121,7 @@ def _amount(given: Any, quantity: _Quantity) -> float:
 
 
 def _multiple(unit: str, quantity: _Quantity) -> Decimal | None:
-    if unit.endswith("Bps"):  # That is bytes a second to some, and bits to others.
+    """Return a unit as a multiple of the quantity's bare unit, or None if it is not allowed."""
+    if unit.endswith("Bps"):  # Some people mean bytes a second by it, and others bits.
         return None
     return quantity.units.get(unit.lower())
