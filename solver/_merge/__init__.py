@@ -1,11 +1,13 @@
 """The merge: from a scan's sums to optimal designs, and to the cube's variables.
 
 A *design* is the content of one cache: the best choice of objects for one scenario, one list of
-prices, one budget and one *goal*. The goals are MIN-COST, MAX-HIT and the hit values between them.
+prices, one budget and one *goal*. The goals are MIN-COST, MAX-HIT, and the compromises between
+them, in which every hit earns a fixed *hit value* on top of the price that it saves.
 
 Read `solving` first. It lists the designs (`designs`), finds where each one cuts off each link's
-objects (`cuts`), and computes the results (`variables`). With sizes, `knapsack` improves on the
-cut-offs by a search.
+objects (`cuts`, which takes the catalog from `items` and has its kernel in `narrowing`), and
+computes the results (`variables`). With sizes, `knapsack` improves on the cut-offs by a `search`,
+whose kernel is in `branching` and whose result `flips` fits into a cell.
 """
 
 import lazy_loader

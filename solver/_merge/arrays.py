@@ -20,7 +20,7 @@ class Arrays:
 
     def __getitem__(self, index: Any) -> Self:
         if isinstance(index, np.ndarray) and index.dtype.kind == "i":
-            # This gives what indexing would, several times faster.
+            # For an array of positions, `take` is several times faster than indexing.
             return type(self)(*(array.take(index, axis=0) for array in self))
         return type(self)(*(array[index] for array in self))
 

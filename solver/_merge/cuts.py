@@ -17,11 +17,11 @@ from .designs import Designs
 from .items import Items, Scenarios
 from .narrowing import Settled, narrow
 
-#: The windows that are narrowed in one call. With fewer, threads would spend their time handing
-#: the GIL over. With more, the arrays would outgrow the processor's cache.
+#: The number of windows that are narrowed in one call. With fewer, threads would spend their time
+#: handing the GIL over. With more, the arrays would outgrow the processor's cache.
 _WINDOWS_AT_ONCE = 8192
-#: The seed route of a link that is to store nothing. No item has it.
-CLOSED = -1
+#: A seed route that no item has. A link that is given this seed route stores nothing.
+STOPPED = -1
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,8 @@ def _descend(scenarios: Scenarios, designs: Designs) -> Cuts:
     shape = (*designs.prices.shape, scenarios.profile.quantity_count)
     settled = Settled(designs.budgets.astype(float), np.zeros(shape), np.zeros(shape))
     items = scenarios.blocks
-    # The start and the stop of the items that are not settled, with the shape (design, link, 2).
+    # A window is a start and a stop among the items, and at first holds all items of the link's
+    # seed route. `windows` has the shape (design, link, 2).
     windows = np.searchsorted(items.seed_routes, designs.seed_routes[..., None] + np.arange(2))
 
     def narrow_windows(keep: int) -> np.ndarray:
@@ -85,11 +86,13 @@ def _descend(scenarios: Scenarios, designs: Designs) -> Cuts:
         is_last_level = bool((runs.lengths <= WORD).all())
         refine = scenarios.single_objects if is_last_level else scenarios.subdivide
         finer, counts = refine(runs)
-        # Translate each window from positions among the items to positions among the finer ones.
+        # Translate each window from positions in `items` to positions in `finer`.
         children = np.zeros(len(items) + 1, np.int64)
         children[covered + 1] = counts
         items, windows = finer, np.cumsum(children)[windows]
 
+    # The items are single objects now. After one more pass, a link's last stored object is the
+    # item just before its window.
     starts = windows[..., 0].copy()
     misfit_link = narrow_windows(keep=0)
     rank = np.zeros_like(starts)
@@ -97,20 +100,22 @@ def _descend(scenarios: Scenarios, designs: Designs) -> Cuts:
     rank[storing] = items.ranks[windows[..., 0][storing] - 1, 0] + 1
 
     # Only each design's misfit is left in the windows. No design can do better than to store the
-    # part of the misfit that does fit, so that gives the bound.
+    # part of the misfit that does fit, which gives the bound.
     (full,) = np.nonzero(misfit_link >= 0)
     link = misfit_link[full]
     misfit = items.sums[windows[full, link, 0]]
-    least, size = settled.unstored[..., Quantity.TRAFFIC].copy(), misfit[:, scenarios.budgeted]
-    least[full, link] += (size - settled.space[full]) / size * misfit[:, Quantity.TRAFFIC]
+    size = misfit[:, scenarios.budgeted]
+    share_left_out = (size - settled.space[full]) / size
+    least_missed = settled.unstored[..., Quantity.TRAFFIC].copy()
+    least_missed[full, link] += share_left_out * misfit[:, Quantity.TRAFFIC]
     settled.unstored[full, link] += misfit
-    bound = (least * designs.values).sum(axis=-1)
+    bound = (least_missed * designs.values).sum(axis=-1)
     return Cuts(rank, settled.stored, settled.unstored, misfit_link, bound)
 
 
 def _covered(items: Items, windows: np.ndarray) -> np.ndarray:
     """Return the positions of the items that are in any window."""
-    starts, stops = (
-        np.bincount(windows[..., end].ravel(), minlength=len(items) + 1) for end in range(2)
-    )
-    return np.flatnonzero(np.cumsum(starts - stops))
+    starting = np.bincount(windows[..., 0].ravel(), minlength=len(items) + 1)
+    stopping = np.bincount(windows[..., 1].ravel(), minlength=len(items) + 1)
+    windows_over_item = np.cumsum(starting - stopping)
+    return np.flatnonzero(windows_over_item)

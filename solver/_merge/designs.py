@@ -1,7 +1,7 @@
 """List the designs that a grid of cells asks for.
 
 All goals are one problem: store the objects of the greatest *worth*. An object's worth is its
-demand times the *value* of its link. That value is the link's price for MIN-COST, 1 for MAX-HIT,
+demand times the *value* of its link. The value is the link's price for MIN-COST, 1 for MAX-HIT,
 and the price plus the hit value for the goals between them. Many cells ask for the same design, so
 each distinct design is listed once.
 
@@ -29,8 +29,9 @@ class Grid:
 
     #: The price of a fetch, or of a GB, with the shape (gamma, link).
     prices: np.ndarray
-    #: In objects, or in bytes if the objects have sizes.
+    #: The budgets, in objects, or in bytes if the objects have sizes.
     budgets: tuple[int, ...]
+    #: What a hit earns beyond the price that it saves, in the unit of the prices. Each is a goal.
     hit_values: tuple[float, ...] = ()
 
     @property
@@ -47,9 +48,9 @@ def by_cell(by_gamma_and_link: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Designs(Arrays):
-    """Caches to plan. Indexed by a single position, it is one design without that axis."""
+    """Caches to plan. Indexing by one position gives one design, whose arrays lack that axis."""
 
-    #: Which of `Items.seed_routes` holds each link's objects, with the shape (design, link).
+    #: The seed route (see `Items`) that holds each link's objects, with the shape (design, link).
     seed_routes: np.ndarray
     #: The prices that break ties, with the shape (design, link). Cut-offs need only their order.
     prices: np.ndarray
@@ -62,14 +63,15 @@ class Designs(Arrays):
     def values_with_ties(self) -> np.ndarray:
         """One design's values, each beside the value that breaks its ties. Shape: (link, 2).
 
-        Where all links have the same value, as for MAX-HIT, the price breaks ties. Otherwise the
-        demand does, which has the value 1.
+        Where all links have the same value, as for MAX-HIT, the price breaks ties. Otherwise, and
+        on a link of no value, the demand alone breaks ties, so the second value is 1.
         """
-        ties = np.ones_like(self.values) if np.ptp(self.values) else self.prices
+        values_differ = np.ptp(self.values) > 0
+        ties = np.ones_like(self.values) if values_differ else self.prices
         return np.stack([self.values, np.where(self.values > 0, ties, 1)], axis=-1)
 
     def link_of(self, seed_routes: np.ndarray) -> np.ndarray:
-        """Return the link of each of these seed routes, in one design."""
+        """Return the index of the link that has each given seed route. This needs one design."""
         order = np.argsort(self.seed_routes)
         return order[np.searchsorted(self.seed_routes[order], seed_routes)]
 
@@ -82,17 +84,21 @@ def distinct_designs(grid: Grid, routes: Routes, seeds: int) -> tuple[Designs, n
     cut-offs lie in the same blocks.
     """
     prices, values = grid.prices, grid.values
+    # A link's price rank is the number of links that are cheaper.
     price_ranks = (prices[:, :, None] > prices[:, None, :]).sum(axis=-1)
-    # A ranking is all that orders the objects: each link's route, price rank and value.
+    # A *ranking* is all that orders the objects: each link's route, price rank and value.
+    # `rankings` has the shape (goal, gamma, 3, link).
     rankings = np.stack(np.broadcast_arrays(routes.of(prices), price_ranks, values), axis=2)
     distinct, ranking_of = np.unique(
         rankings.reshape(-1, *rankings.shape[2:]), axis=0, return_inverse=True
     )
+
+    # There is a design for each seed, budget and distinct ranking.
     shape = seeds, len(grid.budgets), len(distinct)
     seed, budget, ranking = np.indices(shape).reshape(3, -1)
-    route, price, value = (distinct[ranking, part] for part in range(3))
+    route, price_rank, value = (distinct[ranking, row] for row in range(3))
     seed_routes = seed[:, None] * len(routes) + route.astype(np.int64)
-    designs = Designs(seed_routes, price, value, np.array(grid.budgets)[budget])
+    designs = Designs(seed_routes, price_rank, value, np.array(grid.budgets)[budget])
 
     goal, gamma, _, budget, seed = np.indices((*values.shape[:2], 1, len(grid.budgets), seeds))
     ranking = ranking_of.reshape(values.shape[:2])[goal, gamma]

@@ -27,7 +27,7 @@ class Packing(Cuts):
 
     #: The flipped objects' ranks, from 1, ascending and padded with 0. Shape: (design, `FLIPS`).
     flipped_rank: np.ndarray
-    #: The link of each flipped object, with the same shape.
+    #: The link of each flipped object, with the shape (design, `FLIPS`).
     flipped_link: np.ndarray
 
     @classmethod
@@ -45,15 +45,18 @@ class Packing(Cuts):
         return np.concatenate([self.rank, self.flipped_rank], axis=-1)
 
     def excess(self, values: np.ndarray) -> np.ndarray:
-        """Return how much more each design loses than its bound, or 0 if that is only rounding."""
+        """Return each design's loss minus its bound, or 0 where they differ only by rounding."""
         loss = self.loss(values)
         return np.where(loss - self.bound > 2 * ROUNDING * loss, loss - self.bound, 0)
 
     def clear_links(self, links: np.ndarray) -> None:
         """Store nothing on the links that a mask of shape (design, link) marks."""
         self.unstored[links] += self.stored[links]
-        self.rank[links] = self.stored[links] = 0
-        self.flipped_rank[np.take_along_axis(links, self.flipped_link, axis=-1)] = 0
+        self.stored[links] = 0
+        self.rank[links] = 0
+        # Drop the flips of these links, and move the resulting gaps to the end of each list.
+        is_dropped = np.take_along_axis(links, self.flipped_link, axis=-1)
+        self.flipped_rank[is_dropped] = 0
         order = np.argsort(self.flipped_rank == 0, axis=-1, kind="stable")
         for flips in (self.flipped_rank, self.flipped_link):
             flips[:] = np.take_along_axis(flips, order, axis=-1)
@@ -63,7 +66,8 @@ def as_packing(items: Items, stored: np.ndarray, design: Designs, bound: float) 
     """Describe one design that stores the items marked in `stored`, as far as `FLIPS` allows."""
     link, is_run = design.link_of(items.seed_routes), items.lengths > 1
     # Take the prefixes with the fewest flips. A run cannot be flipped, so it outweighs all objects.
-    prefix = _prefixes(link, np.where(stored, 1, -1) * np.where(is_run, len(items), 1))
+    weight = np.where(is_run, len(items), 1)
+    prefix = _prefixes(link, np.where(stored, weight, -weight))
     if np.count_nonzero(prefix != stored) > FLIPS:
         worth = items.sums[:, Quantity.TRAFFIC, None] * design.values_with_ties[link]
         prefix, stored = _within_flips(link, is_run, stored, worth)
@@ -72,10 +76,12 @@ def as_packing(items: Items, stored: np.ndarray, design: Designs, bound: float) 
     rank = np.zeros(links, np.int64)
     np.maximum.at(rank, link[prefix], items.ranks[prefix, 1] + 1)
     stored_sums, unstored_sums = np.zeros((2, links, items.sums.shape[1]))
-    for sums, some in ((stored_sums, stored), (unstored_sums, ~stored)):
-        for quantity, amounts in enumerate(items.sums[some].T):
-            sums[:, quantity] = np.bincount(link[some], amounts, links)
-    packing = Packing.of(Cuts(rank, stored_sums, unstored_sums, np.array(-1), np.array(bound)))
+    for sums, selected in ((stored_sums, stored), (unstored_sums, ~stored)):
+        for quantity, amounts in enumerate(items.sums[selected].T):
+            sums[:, quantity] = np.bincount(link[selected], weights=amounts, minlength=links)
+    cuts = Cuts(rank, stored_sums, unstored_sums, misfit_link=np.array(-1), bound=np.array(bound))
+    packing = Packing.of(cuts)
+
     (flipped,) = np.nonzero(prefix != stored)
     flipped = flipped[np.argsort(items.ranks[flipped, 0])]
     packing.flipped_rank[: len(flipped)] = items.ranks[flipped, 0] + 1
@@ -86,15 +92,17 @@ def as_packing(items: Items, stored: np.ndarray, design: Designs, bound: float) 
 def _prefixes(link: np.ndarray, gain: np.ndarray) -> np.ndarray:
     """Mark each link's prefix of items with the greatest gain. Items are grouped by link."""
     prefix = np.zeros(len(link), bool)
-    for items in np.split(np.arange(len(link)), np.flatnonzero(np.diff(link)) + 1):
-        prefix[items[: np.argmax(np.cumsum(np.append(0, gain[items])))]] = True
+    link_starts = np.flatnonzero(np.diff(link)) + 1
+    for items in np.split(np.arange(len(link)), link_starts):
+        gain_by_length = np.cumsum(np.append(0, gain[items]))
+        prefix[items[: np.argmax(gain_by_length)]] = True
     return prefix
 
 
 def _within_flips(
     link: np.ndarray, is_run: np.ndarray, stored: np.ndarray, worth: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give up stored items until `FLIPS` is enough. Mark the prefixes and the kept items.
+    """Give up stored items until `FLIPS` is enough. Return masks of the prefixes and kept items.
 
     `worth` has the shape (item, 2): the worth to the goal, and the worth that breaks ties. Objects
     that are worth nothing to the goal only get the flips that the other objects leave over.
@@ -104,15 +112,15 @@ def _within_flips(
     if (kept == stored)[is_paid].all():
         flips = FLIPS - int(np.count_nonzero(prefix != kept))
         is_free = ~np.isin(link, link[is_paid])
-        more = _most_worth(link, is_run, stored & is_free, worth[:, 1], flips)
-        prefix, kept = prefix | more[0], kept | more[1]
+        free_prefix, free_kept = _most_worth(link, is_run, stored & is_free, worth[:, 1], flips)
+        prefix, kept = prefix | free_prefix, kept | free_kept
     return prefix, kept
 
 
 def _most_worth(
     link: np.ndarray, is_run: np.ndarray, stored: np.ndarray, worth: np.ndarray, flips: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Keep as much stored worth as so many flips allow. Mark the prefixes and the kept items.
+    """Keep as much stored worth as `flips` allows. Return masks of the prefixes and kept items.
 
     This is a Lagrangian heuristic. If each flip cost a fee, the best prefixes would be easy to
     find. So many fees are tried, and the flips that a choice leaves over go to the best objects.
@@ -122,10 +130,16 @@ def _most_worth(
     nothing = np.zeros_like(stored)
     options = [(nothing, nothing)]
     for fee in worth[stored].sum() * 0.5 ** np.arange(48):
-        gain = np.where(is_run, worth, np.minimum(worth, fee))
-        prefix = _prefixes(link, np.where(stored, gain, np.where(is_run, -np.inf, -fee)))
-        if (left := flips - np.count_nonzero(prefix & ~stored)) >= 0:
+        # Outside a prefix, a stored object is flipped or given up, whichever costs less. Inside a
+        # prefix, an unstored object must be flipped. A run can never be flipped.
+        gain_if_stored = np.where(is_run, worth, np.minimum(worth, fee))
+        gain_if_unstored = np.where(is_run, -np.inf, -fee)
+        prefix = _prefixes(link, np.where(stored, gain_if_stored, gain_if_unstored))
+        spare_flips = flips - np.count_nonzero(prefix & ~stored)
+        if spare_flips >= 0:
             kept = prefix & stored
-            kept[objects[~prefix[objects]][:left]] = True
+            behind_prefix = objects[~prefix[objects]]
+            kept[behind_prefix[:spare_flips]] = True
             options.append((prefix, kept))
-    return min(options, key=lambda option: worth[stored & ~option[1]].sum())
+    given_up = [worth[stored & ~kept].sum() for _, kept in options]
+    return options[np.argmin(given_up)]

@@ -18,6 +18,7 @@ from .solving import solve
 from .variables import Results
 
 _GOALS = {"min_cost": MIN_COST, "max_hit": MAX_HIT}
+#: The number of objects that are scanned or placed at a time.
 _SHARD = 2**18
 
 
@@ -58,8 +59,10 @@ def solve_instance(
 ) -> Solution:
     """Plan a cache for each budget, which is in bytes if there are sizes.
 
-    Bit i of an object's `links` says that link i reaches it, and at least one does. Of objects
-    with equal demand, the earlier one ranks first. Without any demand there are no results.
+    `demand`, `links` and `size` have an entry for each object, and `prices` has one for each link.
+    Bit i of an object's `links` says that link i reaches the object, and at least one bit is set.
+    Of objects with equal demand, the earlier one ranks first. If no object has any demand, the
+    list of results is empty.
     """
     prices = np.asarray(prices, float)
     solution = Solution(np.zeros((len(budgets), len(demand)), bool), _route(links, prices), [])
@@ -74,15 +77,19 @@ def solve_instance(
     if size is not None:
         arrays["size"] = size[ranked].astype(np.int64)
 
-    routes, bits = Routes.under(prices[None]), tuple(range(len(prices)))
+    routes = Routes.under(prices[None])
+    link_bits = tuple(range(len(prices)))
+    # The links are given, so nothing is drawn. Neither the probabilities nor the seed, 0, matter.
+    probabilities = (0.0,) * len(prices)
     for cached, budget in zip(solution.cached, budgets, strict=True):
         size_limit = None if size is None else budget
-        source = Measured(_Ranked(arrays), (0.0,) * len(prices), bits, size_limit)
+        source = Measured(_Ranked(arrays), probabilities, link_bits, size_limit)
         summary = source.scan(blocks_of(source.objects), routes, [0])
         results = solve(source, [0], routes, summary, Grid(prices[None], (budget,)))
         results = _only_cell(results, _GOALS[objective])
         cutoffs, flips = results["cutoff_rank"], results.get("flipped_rank", ())
-        for first in range(0, max([*cutoffs, *flips]), _SHARD):
+        last_stored_rank = max([*cutoffs, *flips])
+        for first in range(0, last_stored_rank, _SHARD):
             ranks = range(first, min(first + _SHARD, len(ranked)))
             placed = placement(source, 0, prices, cutoffs, ranks, flips)
             cached[ranked[first : first + _SHARD]] = placed.cached
@@ -94,13 +101,15 @@ def _route(links: np.ndarray, prices: np.ndarray) -> np.ndarray:
     """Return the cheapest link that reaches each object. Cheaper links overwrite dearer ones."""
     route = np.zeros(len(links), np.uint8)
     for link in price_order(prices)[::-1].tolist():
-        route[links & np.uint64(1 << link) != 0] = link
+        is_reached = (links & np.uint64(1 << link)) != 0
+        route[is_reached] = link
     return route
 
 
 def _only_cell(results: Results, goal: int) -> Results:
-    """Drop a cell's four axes, and take one goal of the variables that are by objective."""
-    return {
-        name: cells[goal, 0, 0, 0, 0] if cells.ndim > 4 else cells.reshape(())
-        for name, cells in results.items()
-    }
+    """Return one goal's variables in a grid of a single cell, without the cell's four axes."""
+    cell = {}
+    for name, values in results.items():
+        has_goal_axis = values.ndim > 4
+        cell[name] = values[goal, 0, 0, 0, 0] if has_goal_axis else values.reshape(())
+    return cell

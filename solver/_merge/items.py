@@ -28,7 +28,8 @@ _COUNT = int(Quantity.COUNT)
 class Items(Arrays):
     """Items, ordered by seed route and then by rank. None of them is empty."""
 
-    #: Each item's seed and route as one number: the seed's position x the routes + the route.
+    #: Each item's *seed route*, which is its seed and its route as one number:
+    #: (position of the seed) * (number of routes) + (index of the route).
     seed_routes: np.ndarray
     #: The first and the last rank of each item's interval, from 0, with the shape (item, 2).
     ranks: np.ndarray
@@ -56,10 +57,11 @@ class Scenarios:
     #: The scan's sums, with the shape (seed, block, route, `Quantity`).
     sums: np.ndarray
     #: The demand of each block's first and last object, with the shape (block, 2).
-    ends: np.ndarray
+    end_demand: np.ndarray
 
     @property
     def sized(self) -> bool:
+        """Whether the objects have sizes, so that budgets are in bytes."""
         return self.profile.quantity_count > Quantity.SIZE
 
     @property
@@ -69,78 +71,112 @@ class Scenarios:
 
     @cached_property
     def blocks(self) -> Items:
-        """The coarsest items: one for each seed, route and block."""
+        """The coarsest items: one for each seed, route and block that has a storable object."""
         seed, route, block = np.nonzero(self.sums[..., Quantity.COUNT].swapaxes(1, 2))
-        seed_routes, ranks = seed * len(self.routes) + route, blocks_of(self.profile.objects).ends
-        return Items(seed_routes, ranks[block], self.ends[block], self.sums[seed, block, route])
+        return Items(
+            seed_routes=seed * len(self.routes) + route,
+            ranks=blocks_of(self.profile.objects).ends[block],
+            demand=self.end_demand[block],
+            sums=self.sums[seed, block, route],
+        )
 
     def subdivide(self, runs: Items) -> tuple[Items, np.ndarray]:
         """Scan runs again in shorter runs. Return the new items, and how many each run has."""
-        step = max(1, _SUMS_AT_ONCE // (len(self.routes) * self.profile.quantity_count * CHILDREN))
-        seeds, parents, parent_of = self._distinct(runs)
-        parts, runs_of_parts, counts = [], [], np.zeros(len(runs), np.int64)
+        sums_per_parent = CHILDREN * len(self.routes) * self.profile.quantity_count
+        step = max(1, _SUMS_AT_ONCE // sums_per_parent)
+        seeds, parents, parent_of_run = self._parents(runs)
+        counts = np.zeros(len(runs), np.int64)
+        parts, runs_of_parts = [], []
         for first in range(0, len(parents), step):
-            some = slice(first, first + step)
-            (served,) = np.nonzero((first <= parent_of) & (parent_of < first + step))
+            stop = first + step
+            (served,) = np.nonzero((first <= parent_of_run) & (parent_of_run < stop))
             items, counts[served] = self._rescan(
-                seeds[some], parents[some], runs.seed_routes[served], parent_of[served] - first
+                seeds[first:stop],
+                parents[first:stop],
+                runs.seed_routes[served],
+                parent_of_run[served] - first,
             )
             parts.append(items)
             runs_of_parts.append(served)
         if len(parts) == 1:
             return parts[0], counts
-        run = np.concatenate(runs_of_parts)
-        return Items.joined(parts)[np.argsort(run.repeat(counts[run]), kind="stable")], counts
+        # The parts are in the order of the parents. Put their items in the order of the runs.
+        served = np.concatenate(runs_of_parts)
+        run_of_item = served.repeat(counts[served])
+        return Items.joined(parts)[np.argsort(run_of_item, kind="stable")], counts
 
     def _rescan(
-        self, seeds: np.ndarray, parents: Intervals, seed_routes: np.ndarray, parent_of: np.ndarray
+        self,
+        seeds: np.ndarray,
+        parents: Intervals,
+        seed_routes: np.ndarray,
+        parent_of_run: np.ndarray,
     ) -> tuple[Items, np.ndarray]:
-        """Do the work of `subdivide` for some runs. One scan of an interval serves all its routes.
+        """Do the work of `subdivide` for some runs. One scan of a parent serves all of its routes.
 
-        `seeds` and `parents` list pairs of a seed and an interval. `seed_routes` and `parent_of`
-        give each run's seed route and the position of its pair.
+        `seeds` and `parents` have an entry for each parent, as in `_parents`. `seed_routes` and
+        `parent_of_run` have an entry for each run.
         """
-        (children, parent), route = parents.children(), seed_routes % len(self.routes)
+        children, parent_of_child = parents.children()
+        route = seed_routes % len(self.routes)
         wanted = np.zeros((len(parents), len(self.routes)), bool)
-        wanted[parent_of, route] = True
-        scan = self.profile.scan(children, self.routes, seeds[parent, None], wanted[parent])
-        *arrays, counts = _gather(
-            _ranges(parent, parent_of), route, children.ends, scan.ends[0], scan.sums[0, 0]
+        wanted[parent_of_run, route] = True
+        scan = self.profile.scan(
+            children, self.routes, seeds[parent_of_child, None], wanted[parent_of_child]
         )
-        return Items(seed_routes.repeat(counts), *arrays), counts
+        # The scan has a single profile, and a single seed for each child.
+        end_demand, child_sums = scan.ends[0], scan.sums[0, 0]
+        ranges = _child_ranges(parent_of_child, parent_of_run)
+        ranks, demand, sums, counts = _gather(ranges, route, children.ends, end_demand, child_sums)
+        return Items(seed_routes.repeat(counts), ranks, demand, sums), counts
 
     def single_objects(self, runs: Items) -> tuple[Items, np.ndarray]:
         """List the runs' storable objects. Return them as items, and how many each run has."""
-        seeds, parents, parent_of = self._distinct(runs)
-        (words, parent), route = parents.divide(WORD), runs.seed_routes % len(self.routes)
-        availability = self.profile.availability(seeds[parent], words.starts // WORD)
+        seeds, parents, parent_of_run = self._parents(runs)
+        words, parent_of_word = parents.divide(WORD)
+        route = runs.seed_routes % len(self.routes)
+        availability = self.profile.availability(seeds[parent_of_word], words.starts // WORD)
         carried = self.routes.carried(availability)
-        ranks = _ranks_of(_ranges(parent, parent_of), route, words.ends, carried)
+        ranks = _ranks_of(_child_ranges(parent_of_word, parent_of_run), route, words.ends, carried)
         demand, quantities = self.profile.describe(ranks)
-        if not (storable := quantities[Quantity.COUNT] > 0).all():
+        storable = quantities[Quantity.COUNT] > 0
+        if not storable.all():
             ranks, demand, quantities = ranks[storable], demand[storable], quantities[:, storable]
         counts = runs.sums[:, Quantity.COUNT].astype(np.int64)
-        arrays = (ranks, ranks), (demand, demand), tuple(quantities)
-        return Items(runs.seed_routes.repeat(counts), *map(np.column_stack, arrays)), counts
+        objects = Items(
+            seed_routes=runs.seed_routes.repeat(counts),
+            ranks=np.column_stack((ranks, ranks)),
+            demand=np.column_stack((demand, demand)),
+            sums=np.column_stack(tuple(quantities)),
+        )
+        return objects, counts
 
-    def _distinct(self, runs: Items) -> tuple[np.ndarray, Intervals, np.ndarray]:
-        """Return the runs' distinct pairs of a seed and an interval, and each run's pair."""
-        seed, (first, last) = runs.seed_routes // len(self.routes), runs.ranks.T
+    def _parents(self, runs: Items) -> tuple[np.ndarray, Intervals, np.ndarray]:
+        """List the *parents* of some runs: their distinct pairs of a seed and an interval.
+
+        Runs that differ only in their route share a parent. Returns each parent's seed, each
+        parent's interval, and the position of each run's parent.
+        """
+        seed = runs.seed_routes // len(self.routes)
+        first, last = runs.ranks.T
         order = np.lexsort((last, first, seed))
         keys = np.stack([seed[order], first[order], last[order]])
-        is_new = np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0))[: len(runs)]
-        pair_of = np.empty_like(order)
-        pair_of[order] = np.cumsum(is_new) - 1
+        is_new = np.ones(len(runs), bool)
+        is_new[1:] = (keys[:, 1:] != keys[:, :-1]).any(axis=0)
+        parent_of_run = np.empty_like(order)
+        parent_of_run[order] = np.cumsum(is_new) - 1
         seed, first, last = keys.compress(is_new, axis=1)
-        return self.seeds[seed], Intervals(first, last + 1), pair_of
+        return self.seeds[seed], Intervals(first, last + 1), parent_of_run
 
 
-def _ranges(parent: np.ndarray, parent_of: np.ndarray) -> np.ndarray:
+def _child_ranges(parent_of_child: np.ndarray, parent_of_run: np.ndarray) -> np.ndarray:
     """Return the positions at which each run's children start and stop, with the shape (run, 2).
 
-    `parent` is the parent interval of each child, in order, and `parent_of` that of each run.
+    A run's children are the intervals into which its parent was divided. They must be listed in
+    the order of their parents.
     """
-    return np.append(0, np.bincount(parent).cumsum())[parent_of[:, None] + np.arange(2)]
+    edges = np.append(0, np.bincount(parent_of_child).cumsum())
+    return edges[parent_of_run[:, None] + np.arange(2)]
 
 
 @kernel
@@ -149,8 +185,9 @@ def _gather(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Copy, run by run, the children that hold a storable object on the run's route.
 
-    `children` comes from `_ranges`, and `sums` has the shape (child, route, `Quantity`). Returns
-    the new items' ranks, demand and sums, and the number of items for each run.
+    `children` comes from `_child_ranges`. `ranks` and `demand` have the shape (child, 2), and
+    `sums` has the shape (child, route, `Quantity`). Returns the new items' ranks, demand and sums,
+    and the number of items for each run.
     """
     most, items = np.sum(children[:, 1] - children[:, 0]), 0
     kept_ranks, kept_demand = np.empty((most, 2), np.int64), np.empty((most, 2))
@@ -174,8 +211,8 @@ def _ranks_of(
 ) -> np.ndarray:
     """List, run by run, the ranks that the run's route carries.
 
-    `words` comes from `_ranges`, `ends` holds each word's first and last rank, and `carried` is
-    bitmaps with the shape (route, word).
+    `words` comes from `_child_ranges`, `ends` holds each word's first and last rank, and `carried`
+    holds bitmaps with the shape (route, word).
     """
     ranks, count = np.empty(WORD * np.sum(words[:, 1] - words[:, 0]), np.int64), 0
     for run in range(len(route)):

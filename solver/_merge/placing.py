@@ -45,6 +45,7 @@ def placement(
     route = order[reached[order].argmax(axis=0)]
     listed = np.arange(ranks.start, ranks.stop)
     demand, quantities = profile.describe(listed)
-    cached = (listed < cutoff_rank[route]) & (quantities[Quantity.COUNT] > 0)
-    cached ^= np.isin(listed + 1, flipped_rank)
+    is_storable = quantities[Quantity.COUNT] > 0
+    is_flipped = np.isin(listed + 1, flipped_rank)
+    cached = ((listed < cutoff_rank[route]) & is_storable) ^ is_flipped
     return Placement(demand / profile.unit, reached.view(bool), route, cached)

@@ -2,7 +2,7 @@
 
 The knapsack kernel needs single objects near the cut-offs, but the catalog may be too large to
 list. So the kernel starts on runs, of which only the sums are known. Where it cannot go on without
-looking into a run, that run is subdivided, and the kernel starts again.
+looking into a run, the run is subdivided, and the kernel starts again.
 """
 
 from dataclasses import dataclass
@@ -18,15 +18,21 @@ from .items import Items, Scenarios
 
 #: A catalog of up to this many objects is listed whole, and searched beyond the tolerance.
 SMALL_CATALOG = 4096
-#: The least states for such a search, times the objects. So a tiny catalog is searched to the end.
+#: In a small catalog, a design within the tolerance ends the search only after this many states,
+#: divided by the number of objects. So a tiny catalog is searched to the end.
 _SMALL_CATALOG_WORK = 2**22
-#: The limits of one design's search: the states in all, the kernel's starts, and the items.
-_MOST_WORK, _MOST_ROUNDS, _MOST_ITEMS = 2**21, 32, 2**17
-#: Before a new start, the runs are subdivided at the misfits of this many of the best open states.
+#: The most states that are evaluated for one design, in all rounds together.
+_MOST_WORK = 2**21
+#: The most rounds for one design. Each round starts the kernel once.
+_MOST_ROUNDS = 32
+#: No further round starts once there are more items than this.
+_MOST_ITEMS = 2**17
+#: Between rounds, the runs are subdivided at the misfits of this many of the best open states.
 _STATES_SERVED = 8
-#: So is one further run for each so many steps that the kernel took, up to a limit. Many steps are
-#: the sign of a long look for an object that is small enough, which will go on into these runs.
-_STEPS_PER_RUN_AHEAD, _MOST_RUNS_AHEAD = 256, 16
+#: A kernel that took many steps is looking for an object small enough to fit, and will go on into
+#: the following runs. So one following run is subdivided too for every this many steps.
+_STEPS_PER_RUN_AHEAD = 256
+_MOST_RUNS_AHEAD = 16
 #: A run of up to this many ranks is listed as single objects at once.
 _SHORT_RUN = 2048
 
@@ -36,24 +42,26 @@ def best_packing(scenarios: Scenarios, design: Designs) -> Packing:
     items = scenarios.blocks[np.isin(scenarios.blocks.seed_routes, design.seed_routes)]
     least_work = 0
     if scenarios.profile.objects <= SMALL_CATALOG:
-        items, least_work = (
-            scenarios.single_objects(items)[0],
-            _SMALL_CATALOG_WORK // scenarios.profile.objects,
-        )
+        items, _ = scenarios.single_objects(items)
+        least_work = _SMALL_CATALOG_WORK // scenarios.profile.objects
 
-    least_loss, best_items, best_stored = (np.inf, np.inf), items, np.zeros(len(items), bool)
+    least_loss = (np.inf, np.inf)
+    best_items, best_stored = items, np.zeros(len(items), bool)
     bound, work = 0.0, 0
     for _ in range(_MOST_ROUNDS):
         pieces = _Pieces.of(items, design)
         budget = float(design.budgets)
-        outcome = search(pieces.tree, pieces.coarse, budget, least_work, _MOST_WORK - work)
-        if outcome.loss <= least_loss:
-            least_loss, best_items, best_stored = outcome.loss, items, outcome.stored[pieces.last]
-        bound, work = max(bound, outcome.bound), work + outcome.work
-        if not len(outcome.misfits) or len(items) > _MOST_ITEMS:
+        found = search(pieces.tree, pieces.coarse, budget, least_work, _MOST_WORK - work)
+        if found.loss <= least_loss:
+            least_loss = found.loss
+            # An item is stored only if its last piece is.
+            best_items, best_stored = items, found.stored[pieces.last]
+        bound = max(bound, found.bound)
+        work += found.work
+        if not len(found.misfits) or len(items) > _MOST_ITEMS:
             break
-        misfits = outcome.misfits[np.argsort(outcome.bounds, kind="stable")[:_STATES_SERVED]]
-        ahead = min(outcome.steps // _STEPS_PER_RUN_AHEAD, _MOST_RUNS_AHEAD)
+        misfits = found.misfits[np.argsort(found.bounds, kind="stable")[:_STATES_SERVED]]
+        ahead = min(found.steps // _STEPS_PER_RUN_AHEAD, _MOST_RUNS_AHEAD)
         items = _refine(scenarios, items, pieces.runs_at(misfits, ahead))
     return as_packing(best_items, best_stored, design, bound)
 
@@ -63,14 +71,16 @@ class _Pieces:
     """Items in the order of their worth per byte, as the kernel takes them.
 
     A single object is one piece. A run is two pieces, one with the demand of the run's first rank
-    and one with the demand of its last. Their sizes are chosen so that they have the run's size and
-    traffic together. No choice among the run's real objects could do better, so bounds stay true.
+    and one with the demand of its last rank. The run's bytes are split so that the two pieces
+    together have the run's traffic. No choice among the run's real objects saves more traffic in
+    the same bytes, so a bound for the pieces is also a bound for the objects.
     """
 
     #: The kernel's binary tree, with a row for each node. Only the leaves are filled in.
     tree: np.ndarray
-    #: The positions of each item's first and last piece. For a single object they are the same.
+    #: The position of each item's first piece among the leaves.
     first: np.ndarray
+    #: The position of each item's last piece. For a single object it equals `first`.
     last: np.ndarray
     #: Whether each item is a run.
     is_run: np.ndarray
@@ -83,18 +93,22 @@ class _Pieces:
         (runs,) = np.nonzero(is_run)
         size, traffic = items.sums[:, Quantity.SIZE], items.sums[:, Quantity.TRAFFIC]
         high, low = items.demand[runs].T
-        # The bytes of each run's first piece.
-        upper = (traffic[runs] - size[runs] * low) / np.where(high > low, high - low, np.inf)
-        upper = np.floor(upper).clip(0, size[runs])
+        # A run's first piece has x bytes, where x * high + (size - x) * low = traffic. If the
+        # demand is the same throughout the run, x is 0.
+        first_size = (traffic[runs] - size[runs] * low) / np.where(high > low, high - low, np.inf)
+        first_size = np.floor(first_size).clip(0, size[runs])
 
         # These arrays list the runs' first pieces, and then every item's last piece.
         item = np.concatenate([runs, np.arange(len(items))])
         demand = np.concatenate([high, items.demand[:, 1]])
-        sizes, lost = np.concatenate([upper, size]), np.concatenate([np.zeros_like(upper), traffic])
-        sizes[len(runs) + runs] -= upper
+        sizes = np.concatenate([first_size, size])
+        sizes[len(runs) + runs] -= first_size
+        # A design that leaves out a run's last piece loses the traffic of the whole run.
+        lost = np.concatenate([np.zeros_like(first_size), traffic])
         rank = np.concatenate([items.ranks[runs, 0], items.ranks[:, 1]])
         values = design.values_with_ties[design.link_of(items.seed_routes[item])]
         worth = demand[:, None] * values
+        # The last key sorts first: by worth, then by the worth that breaks ties, demand and rank.
         order = np.lexsort((rank, -demand, -worth[:, 1], -worth[:, 0]))
         position = np.empty_like(order)
         position[order] = np.arange(len(order))
@@ -107,10 +121,12 @@ class _Pieces:
         last = position[len(runs) :]
         first = last.copy()
         first[runs] = position[: len(runs)]
-        open_runs = np.zeros(len(order) + 1, np.int64)
-        open_runs[first[runs]] += 1
-        open_runs[last[runs] + 1] -= 1
-        return cls(tree, first, last, is_run, np.cumsum(open_runs[:-1]) > 0)
+
+        # The running sum of these changes counts the runs that reach across each position.
+        changes = np.zeros(len(order) + 1, np.int64)
+        changes[first[runs]] += 1
+        changes[last[runs] + 1] -= 1
+        return cls(tree, first, last, is_run, coarse=np.cumsum(changes[:-1]) > 0)
 
     def runs_at(self, misfits: np.ndarray, ahead: int) -> np.ndarray:
         """Mark the runs that reach across any misfit, and `ahead` runs after the first misfit."""
@@ -119,15 +135,21 @@ class _Pieces:
         following = runs[first > misfits[0]]
         marked = np.zeros_like(self.is_run)
         marked[runs] = ((first[:, None] <= misfits) & (misfits <= last[:, None])).any(axis=1)
-        marked[following[np.argsort(self.first[following])[:ahead]]] = True
+        nearest = np.argsort(self.first[following])[:ahead]
+        marked[following[nearest]] = True
         return marked
 
 
 def _refine(scenarios: Scenarios, items: Items, marked: np.ndarray) -> Items:
     """Replace the marked runs by shorter runs, or by single objects if they are short already."""
-    parts, is_short = [items[~marked]], items.lengths <= _SHORT_RUN
-    for finer, runs in ((scenarios.single_objects, is_short), (scenarios.subdivide, ~is_short)):
-        if (runs & marked).any():
-            parts.append(finer(items[runs & marked])[0])
+    is_short = items.lengths <= _SHORT_RUN
+    short_runs, long_runs = marked & is_short, marked & ~is_short
+    parts = [items[~marked]]
+    if short_runs.any():
+        objects, _ = scenarios.single_objects(items[short_runs])
+        parts.append(objects)
+    if long_runs.any():
+        shorter_runs, _ = scenarios.subdivide(items[long_runs])
+        parts.append(shorter_runs)
     items = Items.joined(parts)
     return items[np.lexsort((items.ranks[:, 0], items.seed_routes))]

@@ -32,7 +32,8 @@ class Totals:
     def of(cls, profiles: Sequence[Profile], summary: Summary, route_of: np.ndarray) -> Self:
         """Add up the blocks. `route_of` is each link's route, with the shape (gamma, link)."""
         # NumPy adds pairwise, with small errors, only along a contiguous axis.
-        sums = np.stack([np.moveaxis(one, 1, -1).copy().sum(axis=-1) for one in summary.sums])
+        by_alpha = [np.moveaxis(by_block, 1, -1).copy().sum(axis=-1) for by_block in summary.sums]
+        sums = np.stack(by_alpha)  # The shape is (alpha, seed, route, Quantity).
         alpha, _, seed, _ = np.indices((len(sums), 1, sums.shape[1], 1), sparse=True)
         units = np.array([profile.unit for profile in profiles])
         return cls(sums[alpha, seed, by_cell(route_of)], units[alpha])
@@ -57,7 +58,7 @@ def _in_objects(cuts: Cuts, grid: Grid, totals: Totals) -> tuple[Results, Result
         for sums in (cuts.stored, cuts.unstored, totals.sums)
     )
     prices = by_cell(grid.prices)
-    cost, hit_ratio = _worth(missed, prices), _share(saved, missed)
+    cost, hit_ratio = _worth(missed, prices), _hit_ratio(saved, missed)
     by_goal = {
         "cost": cost,
         "hit_ratio": hit_ratio,
@@ -69,7 +70,7 @@ def _in_objects(cuts: Cuts, grid: Grid, totals: Totals) -> tuple[Results, Result
 
 
 def _in_bytes(packing: Packing, grid: Grid, totals: Totals) -> tuple[Results, Results]:
-    """Return the same for budgets in bytes, where some objects are too large to be stored."""
+    """Do the work of `_in_objects` for budgets in bytes, where some objects are oversize."""
     stored, unstored = packing.stored, packing.unstored
     oversize = totals.sums[..., Quantity.OVERSIZE_TRAFFIC]
     saved, missed = stored[..., Quantity.TRAFFIC], unstored[..., Quantity.TRAFFIC] + oversize
@@ -77,10 +78,10 @@ def _in_bytes(packing: Packing, grid: Grid, totals: Totals) -> tuple[Results, Re
         unstored[..., Quantity.REQUESTS] + totals.sums[..., Quantity.OVERSIZE_REQUESTS]
     )
     prices = by_cell(grid.prices) / GIGABYTE
-    cost, byte_hit_ratio = _worth(missed, prices), _share(saved, missed)
+    cost, byte_hit_ratio = _worth(missed, prices), _hit_ratio(saved, missed)
     by_goal = {
         "cost": cost,
-        "hit_ratio": _share(stored[..., Quantity.REQUESTS], requests_missed),
+        "hit_ratio": _hit_ratio(stored[..., Quantity.REQUESTS], requests_missed),
         "byte_hit_ratio": byte_hit_ratio,
         "cache_size": stored[..., Quantity.SIZE].astype(np.int64),
         "traffic": missed,
@@ -89,21 +90,27 @@ def _in_bytes(packing: Packing, grid: Grid, totals: Totals) -> tuple[Results, Re
     }
     uncached = _worth(totals.sums[..., Quantity.ALL_TRAFFIC], prices)
 
-    # The true optimum may lose less than a design: by `excess` in the goal's worth, which is the
-    # share `gap` of the design's loss. MAX-HIT's gap is stated for the byte hit ratio instead.
+    # The true optimum may beat a design by up to `excess`, in the goal's worth. `gap` is the excess
+    # over the worth of all that the design misses. MAX-HIT's gap is relative to the bound on the
+    # byte hit ratio instead.
     values = by_cell(grid.values)
     excess = packing.excess(values)
     gap = _ratio(excess, _worth(missed, values))
-    least = cost[MIN_COST] * (1 - gap[MIN_COST])
-    most = byte_hit_ratio[MAX_HIT] + _ratio(excess, (saved + missed).sum(axis=-1))[MAX_HIT]
-    gap[MAX_HIT] = _shortfall(byte_hit_ratio[MAX_HIT], most)
-    bounds = {"cost_bound": least, "byte_hit_ratio_bound": most.clip(max=1), "gap": gap[OBJECTIVES]}
+    all_traffic = (saved + missed).sum(axis=-1)
+    ratio_bound = byte_hit_ratio[MAX_HIT] + _ratio(excess, all_traffic)[MAX_HIT]
+    gap[MAX_HIT] = _shortfall(byte_hit_ratio[MAX_HIT], ratio_bound)
+    bounds = {
+        "cost_bound": cost[MIN_COST] * (1 - gap[MIN_COST]),
+        "byte_hit_ratio_bound": ratio_bound.clip(max=1),
+        "gap": gap[OBJECTIVES],
+    }
     if grid.hit_values:
         bounds["frontier_gap"] = gap[HIT_VALUES]
     return by_goal, _comparisons(cost, byte_hit_ratio, uncached) | bounds
 
 
 def _comparisons(cost: np.ndarray, hit_ratio: np.ndarray, uncached: np.ndarray) -> Results:
+    """Compare the two objectives. `uncached` is the cost without a cache, by cell."""
     return {
         "cost_saving": _shortfall(cost[MIN_COST], cost[MAX_HIT]),
         "hit_ratio_loss": _shortfall(hit_ratio[MIN_COST], hit_ratio[MAX_HIT]),
@@ -115,11 +122,12 @@ def _worth(traffic: np.ndarray, prices: np.ndarray) -> np.ndarray:
     return (traffic * prices).sum(axis=-1)
 
 
-def _share(saved: np.ndarray, missed: np.ndarray) -> np.ndarray:
+def _hit_ratio(saved: np.ndarray, missed: np.ndarray) -> np.ndarray:
     return _ratio(saved.sum(axis=-1), saved.sum(axis=-1) + missed.sum(axis=-1))
 
 
 def _shortfall(value: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Return the share of `reference` by which `value` is smaller."""
     return _ratio(reference - value, reference)
 
 
