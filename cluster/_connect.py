@@ -50,11 +50,13 @@ def connect(settings: Settings, notify: Callable[[str], None]) -> Iterator[Pool]
 
 @contextlib.contextmanager
 def attach(client: Client | Cluster, notify: Callable[[str], None]) -> Iterator[Pool]:
-    """A pool on a user's client or cluster object, which is left open and as it was found."""
+    """Open a pool on a user's client or cluster object. The object is left as it was found."""
     if not isinstance(client, Client | Cluster):
         raise SettingsError(f"client must be a Dask client or cluster, not {type(client).__name__}")
     kind = "client" if isinstance(client, Client) else "cluster"
-    if (status := getattr(client.status, "name", client.status)) != "running":
+    # A cluster's status is an enum, and a client's status is a string.
+    status = getattr(client.status, "name", client.status)
+    if status != "running":
         raise SettingsError(f"the Dask {kind} is {status}, not running")
     if client.asynchronous:
         raise SettingsError(f"the Dask {kind} is asynchronous; a blocking one is needed")
@@ -78,7 +80,7 @@ def _pool(client: Client, notify: Callable[[str], None], watchdog: Watchdog) -> 
 
 @contextlib.contextmanager
 def _dask_silenced() -> Iterator[None]:
-    """Dask logs a traceback for every mishap that the pool either absorbs or reports itself."""
+    """Turn off Dask's logs. They have a traceback for every failure that the pool deals with."""
     with contextlib.ExitStack() as stack:
         for logger in map(logging.getLogger, _DASK_LOGGERS):
             stack.callback(logger.setLevel, logger.level)

@@ -1,7 +1,7 @@
 """Workers on this machine: threads of the driver, or processes.
 
 The kernels release the GIL, so by default one Dask worker runs inside the driver, with a thread for
-each core. That starts at once and opens no port for tasks. Worker processes are for users who want
+each core. It starts at once and opens no port for tasks. Worker processes are for users who want
 a memory limit, or who run Python code that holds the GIL.
 """
 
@@ -38,7 +38,7 @@ _CONFIG = {
     "distributed.worker.http.routes": [],
     # The sampling profiler takes the GIL a hundred times a second, for nobody to look at.
     "distributed.worker.profile.enabled": False,
-    # A user's lifetime is meant for batch jobs. Nothing would replace a local worker that ended.
+    # A configured lifetime is meant for SLURM jobs. Nothing would replace a local worker that ends.
     "distributed.worker.lifetime.duration": None,
     "distributed.worker.memory.monitor-interval": "500ms",
     # Workers keep no results, so there is nothing to spill, and a paused one would never resume.
@@ -52,7 +52,7 @@ _CONFIG = {
 def local_cluster(
     settings: Settings, notify: Callable[[str], None]
 ) -> Iterator[tuple[Client, Watchdog]]:
-    """One worker inside the driver or, if ``settings.workers`` is given, that many processes."""
+    """Start ``settings.workers`` processes or, by default, one worker inside the driver."""
     start = _processes if settings.workers else _threads
     with dask.config.set(_CONFIG), start(settings, notify) as client:
         yield client, NoWorkersTimeout(notify, grace=15, limit=120)
@@ -63,7 +63,7 @@ def _threads(settings: Settings, notify: Callable[[str], None]) -> Iterator[Clie
     # In-process addresses only carry an IP as a label. Left alone, Dask finds one by opening a
     # socket towards a public DNS server, and warns on a machine that has no route there.
     with mock.patch.object(inproc, "get_ip", return_value=LOOPBACK, create=True):
-        inproc.new_address()  # Dask remembers the first answer
+        inproc.new_address()  # Dask remembers the first answer.
     security = Security(require_encryption=False)
 
     async def start() -> None:
@@ -89,12 +89,13 @@ def _threads(settings: Settings, notify: Callable[[str], None]) -> Iterator[Clie
 @contextlib.contextmanager
 def _processes(settings: Settings, notify: Callable[[str], None]) -> Iterator[Client]:
     require_main_guard()
-    security = new_credentials()  # other users of this machine can reach loopback too
+    security = new_credentials()  # Other users of this machine can reach loopback too.
     nannies: list[Nanny] = []
 
     async def start() -> None:
-        # Ctrl-C reaches the whole process group, but is the driver's to handle. Workers inherit
-        # this thread's mask, which the start of the resource tracker would undo if it came later.
+        # Ctrl-C reaches the whole process group, but only the driver should act on it. So SIGINT is
+        # blocked in this thread, whose signal mask the workers inherit. Starting the resource
+        # tracker unblocks SIGINT, so the tracker must start first.
         resource_tracker.ensure_running()
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         nannies.extend(
@@ -166,7 +167,7 @@ def _start_workers(client: Client, start: Callable[[], Any]) -> None:
 
 async def _kill(nanny: Nanny) -> None:
     """End a worker at once. It holds nothing of value, and would wait for its running tasks."""
-    nanny.close_gracefully()  # despite its name, this only tells the nanny not to restart it
+    nanny.close_gracefully()  # This only tells the nanny not to restart the worker.
     if nanny.process and nanny.process.process:
         await nanny.process.process.kill()
     await nanny.close()

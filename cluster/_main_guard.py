@@ -22,22 +22,24 @@ def require_main_guard() -> None:
     """Refuse a call that the script makes unconditionally, before any worker has repeated it."""
     main = sys.modules["__main__"]
     script = Path(getattr(main, "__file__", None) or "")
-    if script.name == "__main__.py":  # which multiprocessing leaves alone
+    if script.name == "__main__.py":  # multiprocessing does not run such a file again.
         return
     try:
         tree = ast.parse(script.read_bytes())
-    except (OSError, SyntaxError, ValueError):  # a notebook, a prompt or a frozen program
+    except (OSError, SyntaxError, ValueError):  # A notebook, prompt or frozen program has no file.
         return
     stack = traceback.walk_stack(inspect.currentframe())
     calls = [(frame.f_code.co_name, line) for frame, line in stack if frame.f_globals is vars(main)]
-    if not calls or calls[-1][0] != "<module>":  # a thread, which may have been started anywhere
+    if not calls:
+        return
+    outermost_function, line = calls[-1]
+    if outermost_function != "<module>":  # This is a thread, which may have been started anywhere.
         return
     guards = [
         node
         for node in ast.walk(tree)
         if isinstance(node, ast.If) and _GUARD_WORDS.search(ast.unparse(node.test))
     ]
-    line = calls[-1][1]
     # A guard that is not at the top level, but in a function say, might cover the call.
     is_guarded = any(
         guard not in tree.body or guard.lineno <= line <= (guard.end_lineno or 0)

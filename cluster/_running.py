@@ -27,6 +27,7 @@ from ._workers import (
     one_line,
 )
 
+#: How long to wait for the scheduler, when connecting and when disconnecting.
 REACH_SECONDS = 3.0
 
 
@@ -67,7 +68,7 @@ def _read_scheduler_file(path: Path) -> str:
 
 
 def _security(settings: Settings) -> Security:
-    """The files that the settings name, on top of the user's Dask configuration."""
+    """Lay the TLS files that the settings name over the user's Dask configuration."""
     files = {
         "tls_ca_file": settings.tls_ca_file,
         "tls_client_cert": settings.tls_cert,
@@ -107,15 +108,16 @@ def _reach(loop: Any, address: str, connection_args: dict[str, Any]) -> None:
             f"{address} accepts connections, but does not answer as a Dask scheduler; "
             "is it the dashboard's port, or does it expect TLS?"
         ) from None
-    except Exception as error:  # a stranger's bytes can upset the protocol in any way
+    except Exception as error:  # A server that is not Dask can upset the protocol in any way.
         cause = _root_cause(error)
-        # Dask tries until the time is up, and keeps the last error, which may be just that.
+        # Dask tries until the time is up, and keeps the last error, which may be only the timeout.
         is_late = isinstance(cause, asyncio.CancelledError | TimeoutError)
         why = f"no answer in {REACH_SECONDS:g} s" if is_late else one_line(cause)
         raise ClusterError(f"cannot connect to a scheduler at {address}: {why}") from error
 
 
 def _root_cause(error: BaseException) -> BaseException:
-    while cause := error.__cause__ or getattr(error, "real_error", None):  # Tornado's own chain
+    """Follow the chain of causes to its end. Tornado keeps an error's cause in `real_error`."""
+    while cause := error.__cause__ or getattr(error, "real_error", None):
         error = cause
     return error

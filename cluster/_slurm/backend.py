@@ -27,7 +27,7 @@ _UNFIT = {"BadConstraints", "PartitionConfig"}
 def slurm_cluster(
     settings: Settings, notify: Callable[[str], None]
 ) -> Iterator[tuple[Client, Watchdog]]:
-    """Keep ``settings.workers`` jobs in the queue. Yields at once, before any of them runs."""
+    """Keep ``settings.workers`` jobs in the queue. Yields before any job runs."""
     slurm.require_commands()
     files = RunFiles.locate(settings, f"cachesweep-{secrets.token_hex(6)}")
     security = new_credentials()
@@ -50,7 +50,8 @@ def slurm_cluster(
             _write_credentials(files, security)
             stack.enter_context(jobs)
             # sbatch accepts a job that fits no node. With --test-only it refuses that job, but also
-            # a good job while the nodes are drained. So it is only asked for a second opinion.
+            # a good job while the nodes are drained. So --test-only runs only if the queued job
+            # gives a reason to suspect the request.
             if _is_unfit(queue):
                 submit("worker-0", "--test-only")
         except slurm.CommandError as error:
@@ -60,10 +61,12 @@ def slurm_cluster(
 
 
 async def _plug_in(scheduler: Any, jobs: Jobs) -> None:
+    """Have the scheduler tell `jobs` of each worker. This must run on the scheduler's loop."""
     scheduler.add_plugin(jobs)
 
 
 def _is_unfit(queue: slurm.JobQueue) -> bool:
+    """Tell whether a job waits for a reason which suggests that it fits no node."""
     with contextlib.suppress(slurm.CommandError):
         return any(status.reason in _UNFIT for status in queue.statuses().values())
     return False

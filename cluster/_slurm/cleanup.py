@@ -2,7 +2,8 @@
 
 A killed process cannot clean up. So the driver starts this module as a companion process, which
 waits for the end of its standard input. The kernel closes that pipe when the driver dies, and the
-companion then cleans up in its place. Until then, the pipe names the SLURM clusters that have jobs.
+companion then cleans up in its place. Until then, the driver writes to the pipe the name of each
+SLURM cluster that gets a job, so that the companion knows where to cancel.
 """
 
 import contextlib
@@ -36,7 +37,7 @@ def cleaned_up(
         stderr=subprocess.DEVNULL,
         text=True,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        start_new_session=True,  # out of reach of Ctrl-C and of a closing terminal
+        start_new_session=True,  # Neither Ctrl-C nor a closing terminal reaches it.
     )
     queue.on_cluster = lambda cluster: print(cluster, file=companion.stdin, flush=True)
     has_logs_to_keep = False
@@ -61,9 +62,9 @@ def _clean_up(queue: slurm.JobQueue, folder: Path, *, keep_logs: bool = False) -
     try:
         queue.cancel()
         deadline, pause = time.monotonic() + _DRAIN_SECONDS, 0.1
-        while time.monotonic() < deadline and not all(
-            status.ended for status in queue.statuses().values()
-        ):
+        while time.monotonic() < deadline:
+            if all(status.ended for status in queue.statuses().values()):
+                break
             time.sleep(pause)
             pause *= 1.5
     finally:
@@ -75,4 +76,6 @@ def _clean_up(queue: slurm.JobQueue, folder: Path, *, keep_logs: bool = False) -
 
 
 if __name__ == "__main__":
-    _clean_up(slurm.JobQueue(sys.argv[1], sys.stdin.read().split()), Path(sys.argv[2]))
+    job_name, run_folder = sys.argv[1:]
+    clusters = sys.stdin.read().split()  # This returns only when the driver has died.
+    _clean_up(slurm.JobQueue(job_name, clusters), Path(run_folder))

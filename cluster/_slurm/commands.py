@@ -83,7 +83,8 @@ class JobQueue:
     def submit(self, script: str, *options: str) -> str:
         """Submit a job, and return its id, with its cluster if SLURM names one."""
         output = _call("sbatch", *options, "--parsable", f"--job-name={self.name}", stdin=script)
-        number, _, cluster = output.strip().rpartition("\n")[2].partition(";")
+        last_line = output.strip().rpartition("\n")[2]
+        number, _, cluster = last_line.partition(";")
         if cluster and cluster not in self._clusters:
             self._clusters.append(cluster)
             self.on_cluster(cluster)
@@ -94,8 +95,10 @@ class JobQueue:
         found = {}
         for cluster in self._clusters or [""]:
             output = _call("squeue", *self._ours(cluster), *_LISTING)
-            rows = (line.split("|", 3) for line in output.splitlines() if line.count("|") >= 3)
-            found |= {_job_id(number, cluster): JobStatus(*status) for number, *status in rows}
+            for line in output.splitlines():
+                if line.count("|") >= 3:
+                    number, state, time_limit, reason = line.split("|", 3)
+                    found[_job_id(number, cluster)] = JobStatus(state, time_limit, reason)
         return found
 
     def cancel(self) -> None:
@@ -106,6 +109,7 @@ class JobQueue:
         return [["scancel", *self._ours(cluster)] for cluster in self._clusters or [""]]
 
     def _ours(self, cluster: str) -> list[str]:
+        """Return the options that select the run's jobs. An empty name is the local cluster."""
         where = [f"--clusters={cluster}"] if cluster else []
         return [f"--user={os.getuid()}", f"--name={self.name}", *where]
 
@@ -125,7 +129,7 @@ def _call(*command: str, stdin: str = "") -> str:
             errors="replace",
             env=environment,
             timeout=_COMMAND_SECONDS,
-            start_new_session=True,  # Ctrl-C must not leave it open whether a job was submitted
+            start_new_session=True,  # Ctrl-C must not kill sbatch halfway through a submission.
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise CommandError(f"{command[0]}: {error}") from error

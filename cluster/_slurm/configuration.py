@@ -1,6 +1,7 @@
 """Read the user's dask-jobqueue configuration.
 
-Many sites already describe their partitions and modules there, so it supplies the defaults.
+Many sites already describe their partitions and modules there, so the configuration supplies the
+defaults.
 """
 
 import os
@@ -20,9 +21,10 @@ OLDER_KEYS = {
 
 
 def configured(key: str) -> Any:
-    """A value of ``jobqueue.slurm``, or None."""
-    value = dask.config.get(f"jobqueue.slurm.{key}", None)
-    return value or (configured(OLDER_KEYS[key]) if key in OLDER_KEYS else None)
+    """Return the value of ``jobqueue.slurm.KEY``, or None if the value is missing or empty."""
+    if value := dask.config.get(f"jobqueue.slurm.{key}", None):
+        return value
+    return configured(OLDER_KEYS[key]) if key in OLDER_KEYS else None
 
 
 def configured_lines(key: str) -> list[str]:

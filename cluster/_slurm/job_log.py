@@ -25,6 +25,8 @@ def log_excerpt(path: Path) -> list[str]:
     except OSError:
         question = f"can the compute nodes write to {path.parent}?"
         return [f"(no log: {question} If not, set shared_folder and log_folder)"]
+    if not last:
+        return ["(its log is empty)"]
     if earlier := [cause for cause in causes if cause not in last]:
         return [*earlier, "...", *last]
-    return [*last] or ["(its log is empty)"]
+    return list(last)

@@ -3,7 +3,7 @@
 Dask's adaptive scaling is not used for this: it only logs a rejected job, and never notices one
 that dies before it connects. Here a thread polls the queue, and replaces every job that has ended.
 A job that ends by its own fault before its worker connects is a *false start*. More jobs would only
-repeat that fault, so false starts end the run.
+repeat the fault, so false starts end the run.
 """
 
 import collections
@@ -21,7 +21,7 @@ from .._workers import ClusterError
 from . import commands as slurm
 from .job_log import log_excerpt
 
-#: Seconds between polls. They are short after a change, and then grow to spare SLURM's controller.
+#: The seconds between polls. The pause is short after a change, and then grows to spare SLURM.
 _SHORTEST_POLL, _LONGEST_POLL = 0.5, 15.0
 #: A notice that still holds is repeated after this long.
 _REMINDER_SECONDS = 300.0
@@ -37,8 +37,9 @@ _FALSE_STARTS = 3
 _FAILED_SUBMISSIONS = 10
 #: The states of a job that has ended through no fault of its own.
 _TAKEN_AWAY = {"CANCELLED", "PREEMPTED", "NODE_FAIL", "BOOT_FAIL"}
+#: The status of a job that squeue has not been asked about yet.
 _SUBMITTED = slurm.JobStatus("PENDING", "NOT_SET", "None")
-#: SLURM forgets a job soon after its end, as `MinJobAge` says.
+#: The status of a job that squeue no longer lists. SLURM forgets an ended job after `MinJobAge`.
 _FORGOTTEN = slurm.JobStatus("unknown to SLURM", "NOT_SET", "None")
 #: A poll that is this much late shows that the driver was suspended.
 SUSPENDED_SECONDS = 30.0
@@ -58,16 +59,20 @@ class _Job:
 
 
 class Jobs(SchedulerPlugin):
-    """Submits, watches and replaces jobs, on a thread of its own: SLURM can be slow to answer.
+    """Submits, watches and replaces jobs, on a separate thread, as SLURM can be slow to answer.
 
     Parameters
     ----------
     queue
-        All these jobs, and no others.
+        The run's jobs in SLURM's queue.
     count
-        How many to keep in the queue.
-    submit, log
-        Given a worker's name, submit its job and return the id; and locate that job's log.
+        The number of jobs to keep in the queue.
+    submit
+        Takes a worker's name, submits the worker's job, and returns the job's id.
+    log
+        Takes a worker's name, and returns the path of the log of the worker's job.
+    notify
+        Shows one line to the user.
     """
 
     def __init__(
@@ -89,14 +94,17 @@ class Jobs(SchedulerPlugin):
         self._worker_names = (f"worker-{number}" for number in itertools.count(1))
         #: The name of each connected worker, by its address.
         self._connected: dict[str, str] = {}
+        #: The names of all workers that have connected at any time.
         self._ever_connected: set[str] = set()
         #: A message for each false start since a working job last connected or ended.
         self._false_starts: list[str] = []
         #: How many jobs left the queue without a log since a worker last connected.
         self._vanished = 0
+        #: How many polls in a row had a SLURM command fail.
         self._command_failures = 0
         #: The last notice about waiting jobs, and its time.
         self._waiting_notice = ("", 0.0)
+        #: The error that stopped the polling thread, if any.
         self._failure: Exception | None = None
         #: Set to make the thread poll at once.
         self._poll_now = threading.Event()
@@ -111,7 +119,8 @@ class Jobs(SchedulerPlugin):
     def __exit__(self, *exception: object) -> None:
         self._stopping = True
         self._poll_now.set()
-        self._thread.join(_STOP_SECONDS)  # so that no submission follows the cancellation
+        # Wait for the thread, so that it submits no job after the jobs have been cancelled.
+        self._thread.join(_STOP_SECONDS)
 
     def __call__(self, *, has_workers: bool) -> None:
         """Be the pool's `Watchdog`: raise in the driver's thread what stopped the supervision."""
@@ -119,7 +128,9 @@ class Jobs(SchedulerPlugin):
             raise self._failure
 
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
-        name = self._connected[worker] = str(scheduler.workers[worker].name)
+        """Note a worker that has connected. Dask calls this with the worker's address."""
+        name = str(scheduler.workers[worker].name)
+        self._connected[worker] = name
         if name not in self._ever_connected:
             self._ever_connected.add(name)
             self._false_starts, self._vanished = [], 0
@@ -132,7 +143,7 @@ class Jobs(SchedulerPlugin):
         pause = _SHORTEST_POLL
         try:
             while not self._stopping:
-                began = time.time()  # the wall clock alone runs on while a machine sleeps
+                began = time.time()  # Only the wall clock runs on while a machine sleeps.
                 self._poll()
                 if self._poll_now.wait(pause):
                     self._poll_now.clear()
@@ -172,7 +183,8 @@ class Jobs(SchedulerPlugin):
 
     def _record_end(self, job: _Job) -> None:
         ended = f"SLURM job {job.id} ended ({job.status.state})"
-        if worked := job.worker in self._ever_connected:
+        worked = job.worker in self._ever_connected
+        if worked:
             self._false_starts = []
         if worked or self._is_blameless(job):
             self._notify(f"{ended}; replacing it")
@@ -185,6 +197,7 @@ class Jobs(SchedulerPlugin):
             self._notify(f"{ended}: {log[-1]}")
 
     def _is_blameless(self, job: _Job) -> bool:
+        """Tell whether a job that never connected was ended from outside, and is no false start."""
         if job.status is _FORGOTTEN and not self._log(job.worker).exists():
             # Somebody probably cancelled the job while it waited. But if this goes on, the nodes
             # cannot write their logs, and the jobs are failing.
@@ -193,14 +206,19 @@ class Jobs(SchedulerPlugin):
         return job.status.state in _TAKEN_AWAY or job.met_suspension
 
     def _may_submit(self) -> bool:
-        """Tell whether to submit more jobs. If one has worked, a false start may be a bad node."""
-        return len(self._false_starts) <= (_FALSE_STARTS if self._ever_connected else 0)
+        """Tell whether to submit more jobs.
+
+        Once any worker has connected, the script is known to work. A false start may then be due
+        to a bad node, so a few are tolerated.
+        """
+        tolerated = _FALSE_STARTS if self._ever_connected else 0
+        return len(self._false_starts) <= tolerated
 
     def _any_running(self) -> bool:
         return any(job.status.state == "RUNNING" for job in self._jobs)
 
     def _top_up(self) -> None:
-        false_starts = self._false_starts  # the scheduler's thread may replace the list
+        false_starts = self._false_starts  # The scheduler's thread may replace the list.
         if not self._may_submit() and not self._any_running():
             raise ClusterError(false_starts[-1])
         while len(self._jobs) < self._count and self._may_submit() and not self._stopping:

@@ -19,6 +19,7 @@ from .configuration import configured
 
 #: The most nodes whose names are looked up. A name server can take seconds to deny each name.
 _NODES_TRIED = 4
+#: A UDP socket needs some port to connect to. Nothing is sent to the port.
 _ANY_PORT = 9
 
 
@@ -30,7 +31,8 @@ def listening_options(settings: Settings) -> dict[str, Any]:
     if not interface and not host:
         interface = settings.interface or configured("interface")
     try:
-        host = host or (get_ip_interface(interface) if interface else _default_address())
+        if not host:
+            host = get_ip_interface(interface) if interface else _default_address()
     except (OSError, ValueError) as error:
         raise SettingsError(
             f"the scheduler has no address to listen on; set scheduler_interface ({error})"
@@ -44,7 +46,7 @@ def listening_options(settings: Settings) -> dict[str, Any]:
 
 
 def _default_address() -> str:
-    """Return the host name's address. It is loopback only if no node is known to be elsewhere."""
+    """Return the host name's address or, in place of loopback, an address that leads to a node."""
     named = socket.gethostbyname(socket.gethostname())
     if not _is_loopback(named):
         return named

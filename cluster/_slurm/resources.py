@@ -14,8 +14,9 @@ from typing import NamedTuple
 from .._workers import Settings, SettingsError
 from .configuration import configured, configured_lines
 
+#: A worker's memory limit in bytes, if neither the settings nor the job's options give one.
 _DEFAULT_MEMORY = 2 * 2**30
-#: The topic of each option that is not its own topic.
+#: The topics of short and alternative options. The topic of any other option is the option's name.
 _SAME_AS = {
     "-A": "--account",
     "-c": "--cpus-per-task",
@@ -40,10 +41,12 @@ class _Option(NamedTuple):
 
 
 class Resources:
-    """The named settings come first, then ``directives``, then the jobqueue configuration.
+    """The options of a job, gathered from the three sources.
 
-    ``threads`` and ``memory_limit`` describe the worker. They size its job too, unless a line of
-    ``directives`` does, or the configuration skips that option because the site forbids it.
+    The named settings have the highest priority, then ``directives``, and then the jobqueue
+    configuration. ``threads`` and ``memory_limit`` describe the worker. They also size the worker's
+    job, unless a line of ``directives`` does, or the configuration skips the option because the
+    site forbids it.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -56,7 +59,7 @@ class Resources:
         }
         sizes = {
             "--cpus-per-task": settings.threads,
-            "--mem": settings.memory_limit and _slurm_size(settings.memory_limit),
+            "--mem": _slurm_size(settings.memory_limit) if settings.memory_limit else None,
         }
         skips = configured_lines("job-directives-skip")
         for flag, size in sizes.items():
@@ -66,16 +69,12 @@ class Resources:
         #: The values that the named settings give to options.
         self.named = {flag: value for flag, value in named.items() if value}
         #: The options for sbatch's command line, where they also override ``SBATCH_*`` variables.
-        self.arguments = [
-            *(
-                word
-                for option in directed
-                if option.topic not in self.named
-                for word in option.words
-            ),
-            *(f"{flag}={value}" for flag, value in self.named.items()),
-        ]
-        #: The lines that follow the script's standard ones.
+        self.arguments: list[str] = []
+        for option in directed:
+            if option.topic not in self.named:
+                self.arguments += option.words
+        self.arguments += [f"{flag}={value}" for flag, value in self.named.items()]
+        #: The ``#SBATCH`` lines to add after the lines that dask-jobqueue writes.
         self.directives = [
             *_without({*self.named, *_topics(directed)}, configured_lines("job-extra-directives")),
             *_without(set(self.named), settings.directives),
@@ -86,7 +85,10 @@ class Resources:
         return "--mem" in _topics(_options(self.directives))
 
     def worker_memory(self) -> int | str:
-        """The worker's limit: as it was given, or else what its job asks for."""
+        """Return the worker's memory limit, in bytes or as text such as "4GiB".
+
+        If no limit was given, the limit is the memory that the worker's job asks for.
+        """
         if given := self._settings.memory_limit or configured("memory"):
             return given
         asked = [" ".join(o.words) for o in _options(self.directives) if o.topic == "--mem"]
@@ -95,7 +97,10 @@ class Resources:
             return _DEFAULT_MEMORY
         unit = 1024 ** (1 + "KMGT".index(size["unit"].upper() or "M"))
         cores = self._settings.worker_threads() if size["each"] else 1
-        return int(size["count"]) * unit * cores or _DEFAULT_MEMORY
+        count = int(size["count"])
+        if count == 0:  # To SLURM, 0 means all of the node's memory, which is not known here.
+            return _DEFAULT_MEMORY
+        return count * unit * cores
 
 
 def directive_word(value: object) -> str:
@@ -110,6 +115,7 @@ def _slurm_size(size: int) -> str:
 
 
 def _options(lines: Iterable[str]) -> list[_Option]:
+    """Split lines of directives into options. A word with a leading dash begins an option."""
     options: list[_Option] = []
     for line in lines:
         try:

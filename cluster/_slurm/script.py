@@ -57,19 +57,19 @@ class RunFiles:
 
 
 def job_script(settings: Settings) -> str:
-    """The script of a worker job, with capitals for what only a real run knows."""
+    """Return a worker job's script, with words in capitals for what only a real run knows."""
     files = RunFiles.locate(settings, "cachesweep-RUN")
     return render(settings, files, "tls://HOST:PORT", "worker-1")
 
 
 def fixed_options(files: RunFiles, worker: str) -> list[str]:
-    """The options of sbatch on which the run relies, whatever else is asked for."""
+    """Return the options of sbatch on which the run relies, whatever else is asked for."""
     log = _literal_file_name(files.log(worker))
     return ["--no-requeue", f"--output={log}", f"--error={log}"]
 
 
 def render(settings: Settings, files: RunFiles, scheduler: str, worker: str) -> str:
-    """The script of the job that runs the worker of this name."""
+    """Return the script of the job for the named worker. `scheduler` is an address."""
     resources = Resources(settings)
     partition = settings.partition or configured("queue")
     account = settings.account or configured("account")
@@ -80,7 +80,7 @@ def render(settings: Settings, files: RunFiles, scheduler: str, worker: str) -> 
         *("--tls-key", files.key, "--no-dashboard", "--dashboard-address", PRIVATE_HTTP),
     ]
     if not interface and scheduler.startswith("tls://127."):
-        worker_args += ["--host", LOOPBACK]  # the whole cluster is on one machine
+        worker_args += ["--host", LOOPBACK]  # The whole cluster is on one machine.
     configured_args = configured_lines("worker-extra-args")
     for flag, value in ("--nthreads", settings.threads), ("--memory-limit", settings.memory_limit):
         if value and flag in " ".join(configured_args):
@@ -90,7 +90,8 @@ def render(settings: Settings, files: RunFiles, scheduler: str, worker: str) -> 
     skips = configured_lines("job-directives-skip")
     if resources.has_memory_directive:
         skips.append("--mem=")
-    # dask-jobqueue would create the log folder, and warn of the older keys. All are read already.
+    # Hide some keys, which have been read already, from dask-jobqueue. It would create the log
+    # folder, and warn of the older keys.
     hidden = {f"jobqueue.slurm.{key}": None for key in ("log-directory", *OLDER_KEYS.values())}
     try:
         with dask.config.set(hidden):
@@ -98,15 +99,15 @@ def render(settings: Settings, files: RunFiles, scheduler: str, worker: str) -> 
                 scheduler=shlex.quote(scheduler),
                 name=worker,
                 job_name=files.name,
-                queue=partition and directive_word(partition),
-                account=account and directive_word(account),
+                queue=directive_word(partition) if partition else None,
+                account=directive_word(account) if account else None,
                 walltime=settings.walltime,
                 cores=settings.worker_threads(),
                 job_cpu=settings.threads,
                 processes=1,
                 memory=resources.worker_memory(),
                 job_mem=resources.named.get("--mem"),
-                interface=interface and shlex.quote(interface),
+                interface=shlex.quote(interface) if interface else None,
                 protocol="tls",
                 python=f"{python} -P",  # -P keeps the current folder off the import path.
                 job_directives_skip=skips,
@@ -123,7 +124,7 @@ def render(settings: Settings, files: RunFiles, scheduler: str, worker: str) -> 
 
 
 def _driver_path() -> list[str]:
-    """Show the worker the driver's cachesweep, if that is a copy and not the installed one."""
+    """Return a line that puts the driver's cachesweep on PYTHONPATH, unless it is installed."""
     package = Path(__file__).parents[2]
     searched = {Path(entry).absolute() for entry in sys.path}
     searched -= set(map(Path, [*site.getsitepackages(), site.getusersitepackages()]))

@@ -22,15 +22,18 @@ from distributed import get_worker
 
 from .version import VERSION, code_digest
 
-#: Returns the objection to the worker that calls it, or None.
+#: A check runs on a worker. It returns the objection to the worker, or None if the worker passes.
 Check = Callable[[], str | None]
 #: A worker's address, and the objection to that worker.
 Refusal = tuple[str, str]
+#: What a task returns: either a `Refusal` and None, or None and the result of the call.
+Reply = tuple[Refusal | None, Any]
 
 
 def admission_check(paths: tuple[str, ...]) -> Check:
     """Return a check of a worker's release, its code, and whether it can see these paths."""
-    release, digest, driver = VERSION, code_digest(), (os.getpid(), socket.gethostname())
+    release, digest = VERSION, code_digest()
+    driver = (os.getpid(), socket.gethostname())
 
     def objection() -> str | None:
         try:
@@ -39,7 +42,8 @@ def admission_check(paths: tuple[str, ...]) -> Check:
             return f"it cannot import cachesweep {release} ({error})"
         if release != loaded.VERSION:
             return f"it has cachesweep {loaded.VERSION}, not {release}"
-        if (os.getpid(), socket.gethostname()) != driver and loaded.code_digest() != digest:
+        is_driver = (os.getpid(), socket.gethostname()) == driver
+        if not is_driver and loaded.code_digest() != digest:
             folder = Path(loaded.__file__).parents[2]
             return (
                 f"the code that it loaded from {folder} is not the driver's "
@@ -55,28 +59,35 @@ def admission_check(paths: tuple[str, ...]) -> Check:
     return objection
 
 
-def pack(function: Callable[..., Any], args: tuple[Any, ...]) -> bytes:
-    """Pack a call, to be unpacked only by a worker that has passed the check."""
+def pickle_call(function: Callable[..., Any], args: tuple[Any, ...]) -> bytes:
+    """Pickle a call, which is to be unpickled only by a worker that has passed the check."""
     return cloudpickle.dumps((function, args))
 
 
-def guard(check: Check) -> Callable[[bytes], bytes]:
-    """Return a function that turns a packed call into a task, which `pickle.loads` runs.
+def task_builder(check: Check) -> Callable[[bytes], bytes]:
+    """Return a function that turns a pickled call into a task.
 
-    The task returns a pair: a `Refusal` and None, or None and the call's result.
+    A task is a pickle too. Loading the task runs the check and the call, and gives a `Reply`.
     """
 
-    def run(call: bytes) -> tuple[Refusal | None, Any]:
-        if not (objection := check()):
+    def run(call: bytes) -> Reply:
+        objection = check()
+        if objection is None:
             function, args = pickle.loads(call)
             result = function(*args)
-            if not (objection := check()):  # the call may have loaded more modules
+            objection = check()  # The call may have loaded more modules.
+            if objection is None:
                 return None, result
         return (get_worker().address, objection), None
 
-    # To pickle a closure is slow, so it is done once for all tasks.
+    # Pickling a closure is slow, so `run` is pickled once for all tasks.
     pickled_run = _Call(pickle.loads, cloudpickle.dumps(run))
-    return lambda call: pickle.dumps(_Call(operator.call, pickled_run, call))
+
+    def build_task(call: bytes) -> bytes:
+        # On the worker, `pickled_run` unpickles as `run`, and so the whole as `run(call)`.
+        return pickle.dumps(_Call(operator.call, pickled_run, call))
+
+    return build_task
 
 
 class _Call:

@@ -14,9 +14,12 @@ from .admission import Check
 from .errors import ClusterError, one_line
 
 POLL_SECONDS = 0.5
+#: How long a poll of the scheduler, or a check of the workers, waits for its answer.
 ANSWER_SECONDS = 10.0
-#: The scheduler counts as lost after this many polls without an answer, or without a connection.
-_UNANSWERED_POLLS, _RECONNECTION_POLLS = 6, 10
+#: The scheduler counts as lost after this many polls in a row without an answer.
+_UNANSWERED_POLLS = 6
+#: The scheduler also counts as lost if the client is still reconnecting after this many polls.
+_RECONNECTION_POLLS = 10
 
 
 class ConnectedWorkers:
@@ -26,21 +29,24 @@ class ConnectedWorkers:
         self._client: Any = client  # On its own loop, each method of a Client is a coroutine.
         self._notify = notify
         self._address = client.scheduler.address if client.scheduler else None
-        #: By address: the threads of each worker, and the objection to each refused worker.
+        #: The number of threads of each connected worker, by the worker's address.
         self._connected: dict[str, int] = {}
+        #: The objection to each refused worker, by the worker's address.
         self._refused: dict[str, str] = {}
-        #: The threads of all workers that may be given work.
+        #: The number of threads on all workers that may be given work.
         self.threads = 0
 
     def eligible(self) -> tuple[str, ...] | None:
-        """The addresses to which a task must be confined; None while any worker will do."""
-        return tuple(sorted(self._connected.keys() - self._refused)) if self._refused else None
+        """Return the addresses to which a task must be confined, or None if any worker will do."""
+        if not self._refused:
+            return None
+        return tuple(sorted(self._connected.keys() - self._refused))
 
     def has_any(self, addresses: tuple[str, ...]) -> bool:
         return any(address in self._connected for address in addresses)
 
     async def refresh(self) -> None:
-        """Ask the scheduler who is there."""
+        """Ask the scheduler which workers are connected."""
         # Polls are counted, not seconds, so that a suspended driver does not blame the scheduler.
         for unanswered in range(_UNANSWERED_POLLS):
             if unanswered == 1:
@@ -72,6 +78,8 @@ class ConnectedWorkers:
                 verdicts = await self._client.run(check, on_error="return")
         except (TimeoutError, OSError):
             return  # Every task repeats the check, so a slow worker need not hold up the others.
+        # A verdict is an objection, None, or an exception. An OSError is taken for a worker that
+        # cannot be reached just now, which is no reason to refuse the worker.
         for address, verdict in verdicts.items():
             if isinstance(verdict, str):
                 self.refuse(address, verdict)
@@ -79,7 +87,7 @@ class ConnectedWorkers:
                 self.refuse(address, f"it cannot be checked ({one_line(verdict)})")
 
     def refuse(self, address: str, objection: str) -> None:
-        """Give this worker no more tasks. It is left running, for it may not be ours."""
+        """Give this worker no more tasks. It is left running, as it may be somebody else's."""
         if address not in self._refused:
             self._refused[address] = objection
             self._recount()
@@ -97,6 +105,7 @@ class ConnectedWorkers:
             raise ClusterError(f"lost the connection to the scheduler at {self._address}")
 
     def _recount(self) -> None:
+        """Update `threads`. Raise if workers are connected and all of them are refused."""
         self.threads = sum(
             threads for address, threads in self._connected.items() if address not in self._refused
         )

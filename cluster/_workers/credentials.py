@@ -12,11 +12,12 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from distributed import Security
 
 # Dask's `Security.temporary` is valid from now on, so a node whose clock is behind rejects it.
+# The certificate here is therefore dated back.
 _CLOCK_SKEW, _LIFETIME = timedelta(days=2), timedelta(days=365)
 
 
 def new_credentials() -> Security:
-    """A fresh key, and a certificate that is its own authority."""
+    """Make a new key and a self-signed certificate, for the client, scheduler and workers."""
     private = ec.generate_private_key(ec.SECP256R1())
     name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "cachesweep")])
     now, pem = datetime.now(UTC), serialization.Encoding.PEM

@@ -14,5 +14,5 @@ class TaskError(ClusterError):
 
 
 def one_line(error: BaseException) -> str:
-    """The type and the text of an exception, fit for the end of a sentence."""
+    """Return an exception's type and text on one line, fit for the end of a sentence."""
     return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")

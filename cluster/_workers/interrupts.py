@@ -13,9 +13,10 @@ from collections.abc import Iterator
 def interrupts_deferred() -> Iterator[None]:
     """Hold back a first SIGINT or SIGTERM until the block ends. A second one acts at once."""
     if threading.current_thread() is not threading.main_thread():
-        yield  # Python handles signals on the main thread only
+        yield  # Python handles signals on the main thread only.
         return
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    # A signal that is ignored, or that has the system's default action, is left alone.
     handlers = {number: handler for number, handler in handlers.items() if callable(handler)}
     held: list[int] = []
 

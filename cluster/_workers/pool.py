@@ -2,7 +2,11 @@
 
 Dask slows down with very many tasks, and gives up on a task whose workers expire too often. The
 pool therefore keeps only a few tasks for each thread in flight, and tries a failed task again. So
-every task must be safe to run twice. The caller submits while the pool `has_room`, and collects.
+every task must be safe to run twice. The caller takes turns: it calls `submit` while the pool
+`has_room`, and then `collect`.
+
+`connected` knows which workers may be given work, `admission` makes each task check its worker, and
+`batching` sends the tasks to the scheduler and fetches their results.
 """
 
 import asyncio
@@ -15,7 +19,7 @@ from typing import Any, Protocol, TypeVar
 
 from distributed import Client, KilledWorker
 
-from .admission import admission_check, guard, pack
+from .admission import Reply, admission_check, pickle_call, task_builder
 from .batching import BatchingClient
 from .connected import POLL_SECONDS, ConnectedWorkers
 from .errors import ClusterError, TaskError, one_line
@@ -23,18 +27,26 @@ from .waiting import Stopwatch
 
 T = TypeVar("T")
 
+#: The number of tasks to keep in flight for each worker thread.
 _TASKS_PER_THREAD = 3
-#: Very short tasks need more in flight: enough for the round that fetches a result, the round that
-#: sends the next task, and one round to spare.
+#: Very short tasks need more in flight, counted in rounds of the `BatchingClient`: enough for the
+#: round that fetches a result, the round that sends the next task, and one round to spare.
 _ROUNDS_AHEAD = 3
-#: Jobs expire in waves. The pause lets a wave pass, so that it costs a task one attempt at most.
+#: The seconds before each retry. SLURM jobs that started together also expire together, and a pause
+#: lets such a wave pass, so that the wave costs a task one attempt at most.
 _PAUSES_BEFORE_RETRY = (1.0, 3.0)
-#: The user is told if no task ends for this long, and for this many times the longest estimate.
-_QUIET_SECONDS, _ESTIMATE_MARGIN = 60.0, 3
+#: The user is told when no task has ended for this long.
+_QUIET_SECONDS = 60.0
+#: The notice also waits for this many times the longest estimate of any task in flight.
+_ESTIMATE_MARGIN = 3
 
 
 class Watchdog(Protocol):
-    """What a back end knows of its workers. A call raises ClusterError if the work cannot go on."""
+    """A back end's watch over its workers.
+
+    The pool calls the watchdog in every `collect`. The call raises `ClusterError` if the work
+    cannot go on.
+    """
 
     #: The seconds after which a worker is stopped, or infinity if no such limit is known.
     walltime: float
@@ -57,18 +69,23 @@ class Pool:
         self._batching = BatchingClient(client)
         #: The files and folders that every worker must be able to see.
         self._paths: tuple[str, ...] = ()
+        #: Turns a pickled call into a task that checks its worker. `_check_workers` sets it.
+        self._build_task: Callable[[bytes], bytes]
+        #: The futures of all coroutines that are running, for `close` to cancel.
         self._coroutines: set[concurrent.futures.Future[Any]] = set()
-        #: The coroutines of tasks that have ended, for `collect` to take in the caller's thread.
+        #: The futures of coroutines that have ended, for `collect` to take in the caller's thread.
         self._ended: queue.SimpleQueue[concurrent.futures.Future[Any]] = queue.SimpleQueue()
         #: The estimated seconds of each task that was submitted and is not collected yet.
         self._in_flight: dict[concurrent.futures.Future[Any], float] = {}
         self._last_attempt = asyncio.Lock()
+        #: The time for which the workers have had tasks and finished none.
         self._silence = Stopwatch()
 
     def open(self) -> None:
         """Check the workers that are there, and begin to follow their comings and goings."""
         self._check_workers()
-        for service in self._workers.follow(), self._batching.run():
+        # These two loops run until `close`. If one fails, `collect` raises its error.
+        for service in (self._workers.follow(), self._batching.run()):
             self._start(service).add_done_callback(self._ended.put)
 
     def close(self) -> None:
@@ -78,7 +95,7 @@ class Pool:
 
     @property
     def threads(self) -> int:
-        """The threads of the workers that are connected now."""
+        """The number of threads on the connected workers that may be given work."""
         return self._workers.threads
 
     @property
@@ -90,7 +107,8 @@ class Pool:
     def has_room(self) -> bool:
         """Whether another task would help to keep the workers busy."""
         for_threads = _TASKS_PER_THREAD * max(self._workers.threads, 1)
-        return len(self._in_flight) < for_threads + _ROUNDS_AHEAD * self._batching.tasks_per_round
+        for_rounds = _ROUNDS_AHEAD * self._batching.tasks_per_round
+        return len(self._in_flight) < for_threads + for_rounds
 
     @property
     def busy(self) -> bool:
@@ -105,16 +123,19 @@ class Pool:
     def submit(
         self, tag: Any, function: Callable[..., Any], *args: Any, seconds: float = 0
     ) -> None:
-        """Have ``function(*args)`` run, perhaps more than once. ``str(tag)`` names the work.
+        """Have a worker run ``function(*args)``, perhaps more than once.
 
-        ``seconds`` is a rough estimate of its time: a silence that it explains is not reported.
+        `collect` returns ``tag`` beside the result, and ``str(tag)`` names the task in errors.
+        ``seconds`` is a rough estimate of the task's time, which keeps the pool from reporting a
+        long task as a stall.
         """
-        task = self._start(self._run_with_retries(tag, function.__name__, pack(function, args)))
+        call = pickle_call(function, args)
+        task = self._start(self._run_with_retries(tag, function.__name__, call))
         self._in_flight[task] = seconds
         task.add_done_callback(self._ended.put)
 
     def collect(self) -> list[tuple[Any, Any]]:
-        """The tags and results of finished tasks; none, if half a second passes without one.
+        """Return the tag and the result of each finished task. Wait up to half a second for one.
 
         Raises
         ------
@@ -127,13 +148,18 @@ class Pool:
         results = []
         with contextlib.suppress(queue.Empty):
             results.append(self._take(self._ended.get(timeout=POLL_SECONDS)))
-            while (ended := self._ended.get_nowait()).exception() is None:
+            while True:
+                ended = self._ended.get_nowait()
+                if ended.exception() is not None:
+                    # The results so far must reach the caller, so a later call raises this error.
+                    self._ended.put(ended)
+                    break
                 results.append(self._take(ended))
-            self._ended.put(ended)  # Finished work is handed over first. The next call raises.
-        self._report_silence(bool(results))
+        self._report_silence(progressed=bool(results))
         return results
 
     def _take(self, ended: concurrent.futures.Future[T]) -> T:
+        """Return the result of a coroutine that has ended, or raise its error."""
         self._in_flight.pop(ended, None)
         return ended.result()
 
@@ -150,11 +176,13 @@ class Pool:
             )
 
     def _check_workers(self) -> None:
+        """Check the connected workers now, and put the same check into all later attempts."""
         check = admission_check(self._paths)
-        self._guarded = guard(check)
+        self._build_task = task_builder(check)
         self._start(self._workers.check_all(check)).result()
 
     def _start(self, coroutine: Coroutine[Any, Any, T]) -> concurrent.futures.Future[T]:
+        """Start a coroutine on the client's event loop, from the caller's thread."""
         loop: Any = self._client.loop
         started = asyncio.run_coroutine_threadsafe(coroutine, loop.asyncio_loop)
         self._coroutines.add(started)
@@ -166,8 +194,8 @@ class Pool:
             with contextlib.suppress(_AttemptFailed):
                 return tag, await self._attempt(name, call)
             await asyncio.sleep(pause)
-        # A task that kills its worker takes its neighbours along. Last attempts run one at a
-        # time, so that the blame falls on the right one.
+        # A task that kills its worker also fails the other tasks on that worker. Last attempts run
+        # one at a time, so that the error names the task that is to blame.
         async with self._last_attempt:
             try:
                 return tag, await self._attempt(name, call)
@@ -176,33 +204,44 @@ class Pool:
                 raise TaskError(f"{tag} failed {attempts} times: {failure}") from failure.__cause__
 
     async def _attempt(self, name: str, call: bytes) -> Any:
-        """Run the call on a worker that passes the check; refusals do not count as failures."""
+        """Run the call on a worker that passes the admission check, and return the result.
+
+        If a worker fails the check, the call goes to another worker within the same attempt.
+        """
         while True:
             workers = self._workers.eligible()
-            if workers == ():
+            if workers == ():  # No worker may be given work yet. None would mean that any may.
                 await asyncio.sleep(POLL_SECONDS)
-            elif outcome := await self._run_on(workers, name, call):
-                refusal, result = outcome
-                if refusal is None:
-                    return result
-                self._workers.refuse(*refusal)
+                continue
+            reply = await self._run_on(workers, name, call)
+            if reply is None:
+                continue
+            refusal, result = reply
+            if refusal is None:
+                return result
+            self._workers.refuse(*refusal)
 
-    async def _run_on(self, workers: tuple[str, ...] | None, name: str, call: bytes) -> Any:
-        """The outcome of the guarded call; None if all of ``workers`` left before it ended."""
-        outcome = self._batching.submit(name, self._guarded(call), workers)
+    async def _run_on(
+        self, workers: tuple[str, ...] | None, name: str, call: bytes
+    ) -> Reply | None:
+        """Run the call on one of ``workers``, or on any worker if ``workers`` is None.
+
+        Returns None if all of ``workers`` left first. Dask would wait for their return for ever.
+        """
+        reply = self._batching.submit(name, self._build_task(call), workers)
         try:
-            while not outcome.done():
+            while not reply.done():
                 if workers and not self._workers.has_any(workers):
                     return None
-                await asyncio.wait([outcome], timeout=POLL_SECONDS if workers else None)
-            return outcome.result()
+                await asyncio.wait([reply], timeout=POLL_SECONDS if workers else None)
+            return reply.result()
         except KilledWorker as error:
             raise _AttemptFailed("its worker died each time (out of memory?)") from error
         except Exception as error:
-            await self._workers.require_scheduler()
+            await self._workers.require_scheduler()  # A lost scheduler is not the task's fault.
             raise _AttemptFailed(one_line(error)) from error
         finally:
-            outcome.cancel()
+            reply.cancel()  # This withdraws the task, unless it has ended.
 
 
 class _AttemptFailed(ClusterError):

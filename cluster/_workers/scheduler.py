@@ -20,9 +20,11 @@ from .errors import ClusterError, SettingsError, one_line
 from .interrupts import interrupts_deferred
 
 LOOPBACK = "127.0.0.1"
-PRIVATE_HTTP = f"{LOOPBACK}:0"  # Dask starts an HTTP server on every node, dashboard or not
+#: Any free port on loopback. Each Dask worker starts an HTTP server, even without a dashboard.
+PRIVATE_HTTP = f"{LOOPBACK}:0"
 _DASHBOARD_PORT = 8787
 _CLOSE_SECONDS = 5
+#: How long the scheduler listens for heartbeats before it takes any worker for dead.
 _HEARTBEAT_SECONDS = 10.0
 _CONFIG = {
     # Dask's timers would wake the driver sixty times a second.
@@ -40,16 +42,17 @@ class _Scheduler(Scheduler):
     async def check_worker_ttl(self) -> None:
         # First listen for heartbeats, for one period in which this process was awake. Only the
         # wall clock runs on while a laptop sleeps, so only that clock shows a suspension.
-        listening_since = 0.0
-        while time.time() - listening_since > 2 * _HEARTBEAT_SECONDS:
+        was_suspended = True
+        while was_suspended:
             listening_since = time.time()
             await asyncio.sleep(_HEARTBEAT_SECONDS)
+            was_suspended = time.time() - listening_since > 2 * _HEARTBEAT_SECONDS
         await super().check_worker_ttl()
 
 
 @contextlib.contextmanager
 def event_loop() -> Iterator[Any]:
-    """A Tornado loop on a thread of its own."""
+    """Run a Tornado event loop on a new thread, for the length of the block."""
     runner = LoopRunner()
     runner.start()
     try:
@@ -62,7 +65,7 @@ def event_loop() -> Iterator[Any]:
 def own_scheduler(
     dashboard: bool | int, notify: Callable[[str], None], security: Security, **options: Any
 ) -> Iterator[tuple[Scheduler, Client]]:
-    """Run a scheduler on a thread of its own, with a client. ``options`` go to the scheduler."""
+    """Run a scheduler on a new thread, with a client. ``options`` go to the scheduler."""
     if dashboard and importlib.util.find_spec("bokeh") is None:
         raise SettingsError("the dashboard needs Bokeh: pip install bokeh")
     port = _DASHBOARD_PORT if dashboard is True else int(dashboard)

@@ -1,8 +1,8 @@
 """The ``[cluster]`` table of a sweep file, checked once.
 
 One table serves every kind of cluster, so that a SLURM sweep can be tried locally with one flag. A
-key that the chosen cluster cannot use is ignored and named. The command line imports this module
-at every start, so Dask is only imported where it is needed.
+key that the chosen cluster cannot use is ignored, and the user is told. The command line imports
+this module at every start, so Dask is only imported where it is needed.
 """
 
 import re
@@ -15,9 +15,10 @@ Backend = Literal["local", "slurm", "running"]
 
 ADDRESS = re.compile(r"(\w+://)?([\w.-]+|\[[\da-fA-F:.]+\]):(?P<port>\d+)")
 
+#: The smallest memory limit, in bytes. A smaller number probably lacks its unit.
 _SMALLEST_MEMORY = 2**20
 _WALLTIME = re.compile(r"(\d+-)?\d+(:\d+){0,2}|infinite|unlimited", re.IGNORECASE)
-_SIZES = {"workers", "threads", "memory_limit"}
+_WORKER_SIZES = {"workers", "threads", "memory_limit"}
 _SLURM_ONLY = {
     "partition",
     "account",
@@ -30,10 +31,11 @@ _SLURM_ONLY = {
     "log_folder",
 }
 _TLS_FILES = {"tls_ca_file", "tls_cert", "tls_key"}
+#: The keys that each back end ignores.
 _UNUSED: dict[Backend, set[str]] = {
     "local": _SLURM_ONLY | _TLS_FILES,
     "slurm": _TLS_FILES,
-    "running": _SLURM_ONLY | _SIZES | {"dashboard"},
+    "running": _SLURM_ONLY | _WORKER_SIZES | {"dashboard"},
 }
 
 
@@ -134,21 +136,21 @@ class Settings(BaseModel):
 
     @property
     def backend(self) -> Backend:
-        """What ``target`` stands for: an address and a scheduler file are both "running"."""
+        """The kind of cluster. An address and a scheduler file both name a "running" cluster."""
         return self.target if self.target in ("local", "slurm") else "running"
 
     def unused(self) -> list[str]:
-        """The keys that were given a value but mean nothing to this target."""
+        """List the keys that were given a value but mean nothing to this target."""
         given = self.model_dump(exclude_defaults=True)
         return [key for key in given if key in _UNUSED[self.backend]]
 
     def worker_count(self) -> int:
-        """The number of workers to start."""
+        """Return the number of workers to start."""
         count = self.workers or 1
         return min(count, _usable_cores()) if self._is_trial() else count
 
     def worker_threads(self) -> int:
-        """The threads that one worker will have. A running cluster's are unknown: assume 1."""
+        """Return the number of threads of one worker. For a running cluster it is only a guess."""
         if self.backend == "local":
             share = max(1, _usable_cores() // self.worker_count())
             threads = self.threads or share
@@ -160,11 +162,14 @@ class Settings(BaseModel):
         return self.threads or 1
 
     def _is_trial(self) -> bool:
-        """Whether SLURM settings are being tried on this machine, which their sizes would swamp."""
+        """Tell whether settings for SLURM are being tried on this machine.
+
+        A cluster's numbers of workers and threads would swamp the machine, so both are capped.
+        """
         return self.backend == "local" and not _SLURM_ONLY.isdisjoint(self.unused())
 
 
 def _usable_cores() -> int:
-    from dask.system import CPU_COUNT  # honours CPU affinity and cgroup quotas
+    from dask.system import CPU_COUNT  # It honours CPU affinity and cgroup quotas.
 
     return CPU_COUNT

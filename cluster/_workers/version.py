@@ -17,7 +17,7 @@ _PACKAGES = [f"cachesweep.{name}" for name in ("cluster", "solver", "storage", "
 
 
 def _source_files() -> dict[str, Path]:
-    """The file of every module, where this process finds it. Imports none of them."""
+    """Return the file of each of cachesweep's modules by its name, and import no module."""
     files = {}
     for spec in filter(None, map(find_spec, _PACKAGES)):
         for folder in spec.submodule_search_locations or ():
@@ -35,7 +35,9 @@ def _hash(file: Path) -> str | None:
 
 
 _FILES = _source_files()
+#: The hash of each module's file when this module was imported.
 _AT_IMPORT = {name: _hash(file) for name, file in _FILES.items()}
+#: The hash of each loaded module's file when the module was first seen to be loaded.
 _loaded = {name: _AT_IMPORT[name] for name in _FILES if name in sys.modules}
 
 
@@ -45,10 +47,11 @@ def code_digest() -> str:
     Most modules load on first use, perhaps after an edit. So a module's file is hashed once more
     when the module is first seen to be loaded.
     """
-    return _digest(tuple(filter(sys.modules.__contains__, _FILES)))
+    return _digest(tuple(name for name in _FILES if name in sys.modules))
 
 
 @functools.lru_cache(maxsize=1)
 def _digest(loaded: tuple[str, ...]) -> str:
     _loaded.update({name: _hash(_FILES[name]) for name in loaded if name not in _loaded})
-    return hashlib.sha256(repr(sorted((_AT_IMPORT | _loaded).items())).encode()).hexdigest()[:12]
+    hashes = sorted((_AT_IMPORT | _loaded).items())
+    return hashlib.sha256(repr(hashes).encode()).hexdigest()[:12]

@@ -31,7 +31,7 @@ class Stopwatch:
 class NoWorkersTimeout:
     """The `Watchdog` of a cluster whose workers are restarted by Dask or by the cluster's owner.
 
-    It tells the user after ``grace`` seconds without a worker, and gives up after ``limit``.
+    It tells the user after ``grace`` seconds without a worker, and gives up at ``limit`` seconds.
     """
 
     walltime = math.inf
@@ -49,7 +49,8 @@ class NoWorkersTimeout:
         if has_workers:
             self._time_without_workers, self._next_notice = None, self._grace
             return
-        self._time_without_workers = self._time_without_workers or Stopwatch()
+        if self._time_without_workers is None:
+            self._time_without_workers = Stopwatch()
         waited = self._time_without_workers.read()
         if waited >= self._limit:
             raise ClusterError(f"the cluster has had no worker for {self._limit:.0f} s")
