@@ -20,10 +20,10 @@ class Expiry:
         # Only a plan holds objects that no request has fetched. They date from the warm-up's end.
         self._fetched_at = np.full(requests.objects, requests.counted_period[0])
 
-    def apply(self, part: Segment, outcomes: np.ndarray) -> None:
+    def apply(self, segment: Segment, outcomes: np.ndarray) -> None:
         """Turn each hit on a stale copy into a miss that stores."""
-        assert part.times is not None
-        _expire(part.ranks, part.times, self._ttl, self._fetched_at, outcomes)
+        assert segment.times is not None
+        _expire(segment.ranks, segment.times, self._ttl, self._fetched_at, outcomes)
 
 
 @kernel

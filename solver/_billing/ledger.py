@@ -23,12 +23,13 @@ class Ledger:
         has_weights = "weight" in requests.trace.fields
         self._size = size
         self._fetches = np.zeros(requests.objects, float if has_weights else requests.count_dtype)
-        #: The requests and the bytes: of the hits, and of the misses. The two rows are views.
+        #: Row 0 is for the hits and row 1 for the misses. Each row holds the total weight of
+        #: the requests, and their bytes. `_hit` and `_missed` are views of the rows.
         self._weights = np.zeros((2, 2))
         self._hit, self._missed = self._weights
 
-    def book(self, part: Segment, outcomes: np.ndarray) -> None:
-        requests = part.ranks, part.weights, part.is_range, outcomes
+    def book(self, segment: Segment, outcomes: np.ndarray) -> None:
+        requests = segment.ranks, segment.weights, segment.is_range, outcomes
         _book(*requests, self._size, self._fetches, self._weights)
 
     @property
@@ -44,22 +45,20 @@ class Ledger:
     def traffic(
         self, profile: Zipf | Measured, prices: np.ndarray, seeds: Sequence[int]
     ) -> np.ndarray:
-        """Return what left over each link, by price list, seed and link.
+        """Return the fetched bytes, or objects if there are no sizes, by price list, seed and link.
 
-        That is the scan of a catalog whose demand is what was fetched.
+        The scan adds them up, from a catalog whose demand is the amount fetched of each object.
         """
-        amounts = (
-            self._fetches
-            if self._size is None
-            else np.multiply(self._fetches, self._size, dtype=float)
-        )
+        amounts = self._fetches
+        if self._size is not None:
+            amounts = np.multiply(self._fetches, self._size, dtype=float)
         if isinstance(profile, Measured):
             fetched = replace(profile, table=_Fetched(amounts, profile), size_limit=None)
         else:
             fetched = Measured(_Fetched(amounts, None), profile.probabilities)
         routes = Routes.under(prices)
         (sums,) = fetched.scan(blocks_of(len(amounts)), routes, seeds).sums[..., Quantity.TRAFFIC]
-        # Added up in one order, whichever other seeds and routes there are.
+        # Unlike `sum`, `cumsum` adds the blocks in the same order whatever the array's shape.
         by_route = sums.cumsum(axis=1)[:, -1]
         return by_route[:, routes.of(prices)].swapaxes(0, 1)
 
@@ -69,7 +68,7 @@ class _Fetched:
     """`RankedObjects` with amounts in place of its demand."""
 
     amounts: np.ndarray
-    #: Where the links come from, unless they are drawn.
+    #: The catalog from which to read the links, or None for a Zipf catalog.
     catalog: Measured | None
 
     @property

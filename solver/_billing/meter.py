@@ -17,7 +17,7 @@ INTERVAL = INTERVAL_SECONDS * 10**6
 
 
 def intervals_between(first: int, last: int) -> int:
-    """Count the intervals from that of one time to that of another, both included."""
+    """Count the intervals that a period touches. Both of its ends are in microseconds."""
     return last // INTERVAL - first // INTERVAL + 1
 
 
@@ -26,9 +26,9 @@ def as_mbps(interval_bytes: np.ndarray) -> np.ndarray:
 
 
 def billed_rate(rates: np.ndarray, intervals: int) -> np.ndarray:
-    """Drop the busiest 5% of so many intervals, and return the next busiest.
+    """Drop the busiest 5% of a period's `intervals`, and return the rate of the next busiest.
 
-    `rates` has the intervals along its first axis. It may leave out those that are less busy.
+    `rates` has the intervals along its first axis. It may leave out the less busy intervals.
     """
     if len(rates) <= _dropped(intervals):  # All other intervals were empty.
         return np.zeros(rates.shape[1:])
@@ -39,27 +39,32 @@ class Meter:
     """The usage of each link by one cache, under several routings."""
 
     def __init__(
-        self, routes: np.ndarray, links: int, size: np.ndarray, period: tuple[int, int]
+        self, route_table: np.ndarray, links: int, size: np.ndarray, period: tuple[int, int]
     ) -> None:
-        """`routes` has each object's link, by object and routing. `period` is the counted one."""
-        self._routes, self._size = routes, size
+        """`route_table` has each object's link, by object and routing.
+
+        `period` has the times of the first and the last counted request, in microseconds.
+        """
+        self._route_table, self._size = route_table, size
         self._intervals = intervals_between(*period)
         self._open_interval = period[0] // INTERVAL
         #: Bytes by interval, routing and link. The last row is the interval that is still open.
-        self._bytes = np.zeros((1, routes.shape[1], links))
+        self._bytes = np.zeros((1, route_table.shape[1], links))
         #: The number of misses, by routing and link.
-        self.fetches = np.zeros((routes.shape[1], links))
+        self.fetches = np.zeros((route_table.shape[1], links))
 
-    def book(self, part: Segment, outcomes: np.ndarray) -> None:
-        assert part.times is not None
-        intervals = part.times // INTERVAL
+    def book(self, segment: Segment, outcomes: np.ndarray) -> None:
+        assert segment.times is not None
+        intervals = segment.times // INTERVAL
         opens_interval = np.diff(intervals, prepend=self._open_interval) != 0
         rows = np.cumsum(opens_interval) + len(self._bytes) - 1
         self._open_interval = intervals[-1]
-        if added := rows[-1] + 1 - len(self._bytes):
+        added = rows[-1] + 1 - len(self._bytes)
+        if added > 0:
             self._bytes = np.pad(self._bytes, ((0, added), (0, 0), (0, 0)))
-        requests = part.ranks, part.weights, part.is_range, outcomes
-        _add(*requests, rows, self._size, self._routes, self._bytes, self.fetches)
+        requests = segment.ranks, segment.weights, segment.is_range, outcomes
+        _add(*requests, rows, self._size, self._route_table, self._bytes, self.fetches)
+        # Once there are twice as many rows as the bill can depend on, keep only the busiest.
         if len(self._bytes) > 2 * _dropped(self._intervals) + 2:
             closed = _busiest(self._bytes[:-1], self._intervals)
             self._bytes = np.concatenate([closed, self._bytes[-1:]])
@@ -73,18 +78,18 @@ class RateRecorder:
     """Like a `Meter`, but it keeps every interval in time order, and so suits few routings."""
 
     def __init__(
-        self, routes: np.ndarray, links: int, size: np.ndarray, period: tuple[int, int]
+        self, route_table: np.ndarray, links: int, size: np.ndarray, period: tuple[int, int]
     ) -> None:
-        self._routes, self._size = routes, size
+        self._route_table, self._size = route_table, size
         self._first_interval = period[0] // INTERVAL
-        self._bytes = np.zeros((intervals_between(*period), routes.shape[1], links))
+        self._bytes = np.zeros((intervals_between(*period), route_table.shape[1], links))
 
-    def book(self, part: Segment, outcomes: np.ndarray) -> None:
-        assert part.times is not None
-        requests = part.ranks, part.weights, part.is_range, outcomes
-        rows = part.times // INTERVAL - self._first_interval
+    def book(self, segment: Segment, outcomes: np.ndarray) -> None:
+        assert segment.times is not None
+        requests = segment.ranks, segment.weights, segment.is_range, outcomes
+        rows = segment.times // INTERVAL - self._first_interval
         unused_fetches = np.zeros_like(self._bytes[0])
-        _add(*requests, rows, self._size, self._routes, self._bytes, unused_fetches)
+        _add(*requests, rows, self._size, self._route_table, self._bytes, unused_fetches)
 
     def rates(self) -> np.ndarray:
         """Return Mbit/s, by interval, routing and link."""
@@ -92,6 +97,7 @@ class RateRecorder:
 
 
 def _dropped(intervals: int) -> int:
+    """Return the number of intervals in the busiest 5%, which are not billed."""
     return intervals // 20
 
 
@@ -109,14 +115,14 @@ def _add(
     outcomes: np.ndarray,
     rows: np.ndarray,
     size: np.ndarray,
-    routes: np.ndarray,
+    route_table: np.ndarray,
     interval_bytes: np.ndarray,
     fetches: np.ndarray,
 ) -> None:
     for at, rank in enumerate(ranks):
         if outcomes[at] != HIT:
             sent = float(fetched(outcomes[at], weights, is_range, at)) * size[rank]
-            for routing in range(routes.shape[1]):
-                link = routes[rank, routing]
+            for routing in range(route_table.shape[1]):
+                link = route_table[rank, routing]
                 interval_bytes[rows[at], routing, link] += sent
                 fetches[routing, link] += 1

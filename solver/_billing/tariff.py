@@ -15,13 +15,13 @@ from .meter import INTERVAL_SECONDS
 
 MONTH_SECONDS = 30 * 86_400
 
-#: Graduated prices, as ascending pairs of an amount and the price of the part above that amount.
+#: Graduated prices, as ascending pairs of an amount and the price of the part above the amount.
 #: The first amount is 0. No tiers at all mean that nothing is charged.
 Tiers = tuple[tuple[float, float], ...]
 
 
 def to_month(intervals: int) -> float:
-    """Return the factor that scales a volume from so many 5-minute intervals to a month."""
+    """Return the factor that scales a volume over `intervals` 5-minute intervals to a month."""
     return MONTH_SECONDS / (intervals * INTERVAL_SECONDS)
 
 
@@ -30,12 +30,12 @@ class Usage(NamedTuple):
 
     gb: Any = 0.0
     million_requests: Any = 0.0
-    #: The 95th percentile of the 5-minute rates.
+    #: The 95th percentile of the 5-minute rates, in Mbit/s.
     mbps: Any = 0.0
 
     @classmethod
     def scaled(cls, traffic: Any, fetches: Any, mbps: Any, intervals: int) -> Self:
-        """Scale the bytes and the fetches of so many intervals to a month. A rate stays."""
+        """Scale the bytes and the fetches of `intervals` to a month. The rate needs no scaling."""
         months = to_month(intervals)
         return cls(traffic / GIGABYTE * months, fetches / 1e6 * months, mbps)
 
@@ -43,10 +43,11 @@ class Usage(NamedTuple):
 class Line(NamedTuple):
     """One line of an invoice."""
 
-    #: The tariff's key that it is for.
+    #: The field of the `Tariff` that the line charges for.
     key: str
     #: What is billed: months, Mbit/s, GB or millions of requests.
     quantity: Any
+    #: The money that is due for the line.
     amount: Any
 
 
@@ -100,7 +101,7 @@ class Tariff:
         return float(self.bill(Usage()))
 
     def price_per_gb(self, usage: Usage) -> float:
-        """Return what some traffic adds to the bill, over its GB."""
+        """Return what a usage adds to the least bill, divided by the usage's GB."""
         return (float(self.bill(usage)) - self.least_bill) / usage.gb if usage.gb else 0.0
 
 

@@ -1,6 +1,6 @@
 """Compile kernels once, and keep the machine code wherever that is possible.
 
-Numba's own cache lies beside the source. That fails on a read-only install, races on a shared file
+Numba's own cache lies beside the source. It fails on a read-only install, races on a shared file
 system, and overlooks a change in a function that a kernel calls. So the code is kept in a folder of
 the user's, which is named after the processor and all of the solver's source.
 """
@@ -35,7 +35,8 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL."""
     folder = _cache_folder()
     # Numba reads the setting while it decorates, and the user's own functions must not see it.
-    users_folder, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder or "")
+    users_folder = _CONFIG.CACHE_DIR
+    _CONFIG.CACHE_DIR = "" if folder is None else str(folder)
     try:
         return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
     finally:
@@ -55,7 +56,7 @@ def checked(function: Function) -> Function:
 
 @cache
 def _cache_folder() -> Path | None:
-    """Find a folder of this user's for the machine code, or None: then each process compiles."""
+    """Return a private folder for the machine code, or None if no folder can be written."""
     bases = [
         _CONFIG.CACHE_DIR,
         os.environ.get("XDG_CACHE_HOME"),
@@ -75,16 +76,17 @@ def _private_folder(parent: Path, name: str) -> Path:
     if parent.lstat().st_uid != os.getuid():  # Code that someone else planted must not be loaded.
         raise PermissionError(parent)
     (parent / name).mkdir(exist_ok=True)
-    tempfile.TemporaryFile(dir=parent / name).close()
+    tempfile.TemporaryFile(dir=parent / name).close()  # This raises if the folder is read-only.
     return parent / name
 
 
 @cache
 def _fingerprint() -> str:
-    """Name the sources and the processor.
+    """Return a digest of the solver's source, Numba's version and the processor.
 
-    Numba overlooks a changed callee in another module, and unlike nodes that share a home folder
-    would race for the same file names.
+    The source counts because Numba overlooks a change to a called function in another module. The
+    processor counts because different kinds of node may share a home folder, and would otherwise
+    race for the same file names.
     """
     features = _CONFIG.CPU_FEATURES
     with suppress(RuntimeError):  # On some processors LLVM cannot tell.

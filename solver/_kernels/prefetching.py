@@ -1,7 +1,7 @@
 """Ask the processor for memory before it is needed.
 
 A replay keeps some state for each object, and requests come in no order. So most of its time would
-go to waiting for that state, though the next requests are known long before.
+go to waiting for the state, though the next requests are known long before.
 """
 
 from typing import Any

@@ -49,7 +49,8 @@ def aligned(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """Return 8-byte zeros that start on a cache line, so that no register straddles two."""
     size = math.prod(shape)
     padded = np.zeros(size + 8, dtype)
-    skip = -padded.ctypes.data % 64 // 8
+    bytes_to_next_line = -padded.ctypes.data % 64
+    skip = bytes_to_next_line // 8
     return padded[skip : skip + size].reshape(shape)
 
 
@@ -107,8 +108,11 @@ class _Emitter:
 
 
 def _vector_of(*kinds: Any) -> Vector:
-    vectors = [kind for kind in kinds if isinstance(kind, Vector)]
-    return vectors[0] if vectors else Reals if isinstance(kinds[0], types.Float) else Words
+    """Return the first vector type among `kinds`, or else the vector type for the first scalar."""
+    for kind in kinds:
+        if isinstance(kind, Vector):
+            return kind
+    return Reals if isinstance(kinds[0], types.Float) else Words
 
 
 @_primitive(lambda array, index: Vector(array.dtype))
@@ -151,7 +155,11 @@ def any_set(emit: _Emitter, words: Any) -> Any:
 
 @_primitive(lambda words: Reals)
 def as_reals(emit: _Emitter, words: Any) -> Any:
-    """Convert integers below 2**52. AVX2 cannot, so they are written into 2.0**52's mantissa."""
+    """Convert integers below 2**52 to floats.
+
+    AVX2 has no such instruction. So each integer is written into the mantissa of 2.0**52, whose
+    exponent field is 0x433, and 2.0**52 is subtracted.
+    """
     shifted = emit.builder.or_(words, ir.Constant(_WORDS, [0x433 << 52] * WIDTH))
     offset = ir.Constant(_REALS, [2.0**52] * WIDTH)
     return emit.builder.fsub(emit.builder.bitcast(shifted, _REALS), offset)
@@ -159,7 +167,7 @@ def as_reals(emit: _Emitter, words: Any) -> Any:
 
 @_primitive(lambda sums, bits, reals: Reals)
 def add_where(emit: _Emitter, sums: Any, bits: Any, reals: Any) -> Any:
-    """Add element `i` of `reals` to that of `sums` if bit `i` of the word `bits` is set."""
+    """Add `reals[i]` to `sums[i]` wherever bit `i` of the word `bits` is set."""
     mask = emit.builder.bitcast(emit.builder.trunc(bits, ir.IntType(WIDTH)), _BITS)
     return emit.builder.select(mask, emit.builder.fadd(sums, reals), sums)
 

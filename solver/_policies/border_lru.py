@@ -1,7 +1,7 @@
 """Border caches: one LRU cache for each link, as the paper places them.
 
 The links' caches share no object, so they do not interact. A segment's requests are dealt out by
-link, and each link's share goes through a plain LRU cache. `split.py` chooses their sizes.
+link, and each link's requests go through a plain LRU cache. `split.py` chooses the caches' sizes.
 """
 
 import numpy as np
@@ -26,26 +26,25 @@ def border_lru(given: Conditions) -> Serve:
 
     def serve(ranks: np.ndarray, position: int, outcomes: np.ndarray) -> None:
         outcomes.fill(PASSED)
-        shares = deal_by_link(ranks, route, len(sizes))
+        indices = deal_by_link(ranks, route, len(sizes))
         for link, cache in caches.items():
-            cache(
-                ranks.take(shares[link]), position, found := np.empty(len(shares[link]), np.uint8)
-            )
-            outcomes[shares[link]] = found
+            link_outcomes = np.empty(len(indices[link]), np.uint8)
+            cache(ranks.take(indices[link]), position, link_outcomes)
+            outcomes[indices[link]] = link_outcomes
 
     return serve
 
 
 def deal_by_link(ranks: np.ndarray, route: np.ndarray, links: int) -> list[np.ndarray]:
     """Return for each link the indices of the requests whose objects it carries, in order."""
-    shares, counts = np.empty((links, len(ranks)), np.intp), np.zeros(links, np.intp)
-    _deal(ranks, route, shares, counts)
-    return [share[:count] for share, count in zip(shares, counts, strict=True)]
+    indices, counts = np.empty((links, len(ranks)), np.intp), np.zeros(links, np.intp)
+    _deal(ranks, route, indices, counts)
+    return [row[:count] for row, count in zip(indices, counts, strict=True)]
 
 
 @kernel
-def _deal(ranks: np.ndarray, route: np.ndarray, shares: np.ndarray, counts: np.ndarray) -> None:
+def _deal(ranks: np.ndarray, route: np.ndarray, indices: np.ndarray, counts: np.ndarray) -> None:
     for at, rank in enumerate(ranks):
         link = route[rank]
-        shares[link, counts[link]] = at
+        indices[link, counts[link]] = at
         counts[link] += 1

@@ -69,7 +69,7 @@ class CompiledPolicy:
     """An instance of a policy, in the form in which a kernel takes it."""
 
     def __init__(self, policy: Policy, class_key: str, objects: int) -> None:
-        """`class_key` starts with the class's name, and differs for any other code."""
+        """`class_key` starts with the class's name, and changes whenever the class's code does."""
         self._policy, self._values = policy, _attributes_of(policy)
         attributes, slots = {}, []
         for name, value in self._values.items():
@@ -78,7 +78,8 @@ class CompiledPolicy:
             if isinstance(value, np.ndarray):
                 slots += [value.ctypes.data, *value.shape, *value.strides]
             else:
-                slots.append(int(np.frombuffer(value.tobytes().ljust(8, b"\0"), np.int64)[0]))
+                eight_bytes = value.tobytes().ljust(8, b"\0")
+                slots.append(int(np.frombuffer(eight_bytes, np.int64)[0]))
         self._slots = np.array([*slots, 0], np.int64)  # An empty block would have no address.
         self.address = self._slots.ctypes.data
         self._numba_type_ = _PolicyType(class_key, attributes)
@@ -94,7 +95,7 @@ class CompiledPolicy:
 
 
 def _attributes_of(policy: Policy) -> dict[str, Any]:
-    """Return the class's constants and the instance's attributes, with numbers as NumPy's."""
+    """Return the class's constants and the instance's attributes. Numbers become NumPy scalars."""
     values = {}
     for name, value in inspect.getmembers_static(policy):
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -169,7 +170,10 @@ def _lower_method(name: str) -> None:
 
 
 def prefetch_state(policy: Any, objects: Any, at: int) -> None:
-    """Start to load what a policy knows of a later request's object. Python would gain nothing."""
+    """Start to load what a policy knows of a later request's object.
+
+    Only compiled code gains from this, so in Python the function does nothing.
+    """
 
 
 @type_callable(prefetch_state)

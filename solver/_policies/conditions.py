@@ -17,12 +17,12 @@ class Conditions:
     """The inputs of one cache's replay."""
 
     requests: Requests
-    #: In bytes, or in objects if there are no sizes.
+    #: The cache's capacity in bytes, or in objects if there are no sizes.
     budget: int
-    #: In bytes, by object. None: every object takes 1.
+    #: Each object's bytes, by rank. If this is None, every object takes 1 of the budget.
     size: np.ndarray | None
     seed: int
-    #: By link, as far as the policy sees them.
+    #: Each link's price, after `Algorithm.visible_prices`. It is empty if the policy sees none.
     prices: np.ndarray
     #: Returns the index of the link that each object is fetched over.
     route: Callable[[], np.ndarray]
@@ -35,7 +35,7 @@ class Conditions:
 
     @property
     def most_held(self) -> int:
-        """No more objects than this fit at once."""
+        """An upper bound on the number of objects that fit in the cache at once."""
         smallest = 1 if self.size is None else int(self.size.min())
         return min(self.objects, self.budget // smallest) if smallest else self.objects
 

@@ -1,8 +1,8 @@
 """How a failure in a user's policy gets back to the user.
 
-It happens on a worker, which may not have the policy's source file, and inside cachesweep's own
-frames, which are of no interest. So a fault carries only the places in the user's code, and the
-driver looks up their lines.
+A policy fails on a worker, which may not have the policy's source file. The traceback also has
+cachesweep's frames, which are of no interest to the user. So a fault carries only the places in the
+user's code, and the driver looks up their lines.
 """
 
 import re
@@ -45,7 +45,7 @@ class PolicyFault(Exception):
 
     @classmethod
     def of_compiler(cls, error: Exception) -> Self:
-        """Keep Numba's account of the user's line, and not that of the calls that led there."""
+        """Keep what Numba says about the user's line, and drop the calls that led there."""
         words = _TERMINAL_STYLE.sub("", str(error))
         words = re.sub(r"(Failed in nopython mode pipeline|- Resolution failure).*\n", "", words)
         words = re.split(r"\nDuring: (?:resolving callee type: BoundFunction|Pass )", words)[0]

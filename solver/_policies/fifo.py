@@ -9,14 +9,16 @@ from .._kernels import kernel, look_ahead
 from .._requests import size_of
 from .conditions import Conditions, Serve
 
+#: The reading at which the clock is turned back.
 _LATEST = 2**62
 
 
 def fifo(given: Conditions) -> Serve:
     """Evict in the order of storing.
 
-    So an object leaves once a budget's worth has been stored from it on, and no queue is needed:
-    a clock counts all that was ever stored, and each object knows the reading at which it leaves.
+    An object leaves once it and the objects stored after it exceed the budget. So no queue is
+    needed. A clock counts the size of all that was ever stored, and `leaves_at` has the reading at
+    which each object leaves.
     """
     if given.size is None:
         budget, leaves_at = given.most_held, np.zeros(given.objects, given.requests.count_dtype)

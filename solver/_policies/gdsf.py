@@ -11,9 +11,10 @@ from .._requests import size_of
 from .conditions import Conditions, Serve
 from .priority_queue import PriorityQueue, lowest, pop, push
 
-#: By node: the priority and the time of its object's latest request, if that request made no entry.
+#: A record for each node: the priority and the time of the latest request for the node's object, if
+#: the request made no entry.
 _LATEST = np.dtype([("priority", "f8"), ("used_at", "i8")])
-#: Each of an object's first so many requests in the cache makes an entry in the priority queue.
+#: This many of an object's first requests in the cache each make an entry in the priority queue.
 _QUEUED_REQUESTS = 3
 
 
@@ -38,6 +39,7 @@ def _start(given: Conditions, route: np.ndarray | None, queued: int) -> Serve:
         queued * given.most_held + 1, 1 + queued * max(len(given.prices), 1)
     )
     node_of, latest = np.zeros(given.objects, np.uint32), np.zeros(len(queue.nodes), _LATEST)
+    # The kernel keeps two numbers between its calls: the free space, and the `level` L.
     state = queue, node_of, latest, np.array([given.budget]), np.zeros(1)
     return partial(_serve, given.budget, given.size, route, given.prices, queued, *state)
 
@@ -63,33 +65,34 @@ def _serve(
         look_ahead(node_of, ranks, at)
         # An earlier look ahead has loaded this later request's node number, so its node can follow.
         prefetch(nodes, node_of[ranks[min(at + 8, len(ranks) - 1)]])
-        own, own_size = node_of[rank], size_of(size, rank)  # Node 0 means that it is not held.
+        node, own_size = node_of[rank], size_of(size, rank)  # Node 0 means that it is not held.
         link = 0 if route is None else route[rank]
-        requests = nodes[own].requests + 1
+        requests = nodes[node].requests + 1
         priority = last_evicted + (
             requests / own_size if route is None else requests * prices[link]
         )
-        outcome = HIT if own else STORED if own_size <= budget else PASSED
+        outcome = HIT if node else STORED if own_size <= budget else PASSED
 
         while outcome == STORED and free < own_size:
-            entry, now = nodes[lowest(queue)], latest[lowest(queue)]
+            entry, newest = nodes[lowest(queue)], latest[lowest(queue)]
             if priority < entry.priority:  # The newcomer is the lowest itself.
                 last_evicted, outcome = priority, PASSED
                 break
             pop(queue)
-            if entry.requests > queued and now.used_at > entry.used_at:
-                push(queue, 0, now.priority, now.used_at, entry.rank, entry.requests)
+            if entry.requests > queued and newest.used_at > entry.used_at:
+                # The entry is out of date, so it goes back with its object's present priority.
+                push(queue, 0, newest.priority, newest.used_at, entry.rank, entry.requests)
             elif entry.requests:  # Else the object has a newer node.
                 last_evicted, node_of[entry.rank] = entry.priority, 0
                 free += size_of(size, entry.rank)
 
         outcomes[at] = outcome
         if requests > queued:
-            nodes[own].requests = requests
-            latest[own].priority, latest[own].used_at = priority, position + at
+            nodes[node].requests = requests
+            latest[node].priority, latest[node].used_at = priority, position + at
         elif outcome != PASSED:
             free -= own_size * (outcome == STORED)
-            nodes[own].requests = 0  # This marks the object's older entry as superseded.
+            nodes[node].requests = 0  # This marks the object's older entry as superseded.
             entry_class = link * queued + requests
             node_of[rank] = push(queue, entry_class, priority, position + at, rank, requests)
     free_space[0], level[0] = free, last_evicted

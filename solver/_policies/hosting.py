@@ -1,6 +1,6 @@
 """Run a `Policy` class: keep its cache's books, and call its methods as they are promised.
 
-One loop, `_serve`, does that for plain and compiled classes alike. Python runs it for a plain
+One loop, `_serve`, does both for plain and compiled classes alike. Python runs it for a plain
 class, and Numba compiles it together with the methods of a compiled one.
 """
 
@@ -66,10 +66,11 @@ def host(policy_class: type[Policy], key: str, reads: frozenset[str], given: Con
         except Exception as error:
             # Compiled code leaves no traceback. So a new cache is brought to the same point, and
             # Python then serves these requests, to fail with one.
-            twin = start()
-            for part in given.requests.segments(0, position):
-                twin.serve_compiled(part.ranks, part.position, np.empty(len(part.ranks), np.uint8))
-            twin.serve_in_python(ranks, position, outcomes)
+            second_cache = start()
+            for segment in given.requests.segments(0, position):
+                ignored = np.empty(len(segment.ranks), np.uint8)
+                second_cache.serve_compiled(segment.ranks, segment.position, ignored)
+            second_cache.serve_in_python(ranks, position, outcomes)
             raise PolicyFault.of(error) from None
 
     return serve
@@ -78,7 +79,8 @@ def host(policy_class: type[Policy], key: str, reads: frozenset[str], given: Con
 def _describe_cache(given: Conditions, reads: frozenset[str]) -> Cache:
     def by_number(by_rank: np.ndarray) -> np.ndarray:
         values = np.empty_like(by_rank)
-        all_requests = (part.ranks for part in given.requests.segments(0, given.requests.count))
+        segments = given.requests.segments(0, given.requests.count)
+        all_requests = (segment.ranks for segment in segments)
         values[given.requests.numbering.of_all(all_requests)] = by_rank
         values.flags.writeable = False
         return values
@@ -147,9 +149,10 @@ def _serve(
     position: int,
     outcomes: Any,
 ) -> int:
-    """Serve a segment's requests, given by their objects' numbers. Return what is then free."""
+    """Serve a segment's requests, given by their objects' numbers. Return the free space."""
     for at, number in enumerate(objects):
-        obj, now = number + 0, position + at  # To Numba, that sum is an ordinary signed integer.
+        # Adding 0 makes Numba widen the unsigned number to an ordinary signed integer.
+        obj, now = number + 0, position + at
         prefetch_state(policy, objects, at)
         if is_held[obj]:
             policy.on_hit(obj, now)

@@ -1,8 +1,8 @@
 """What each link would have carried in the warm-up, behind an LRU cache of every size.
 
 One pass measures each request's stack distance within its link. A request misses in the caches
-below its distance, so its bytes are added at size 0 and taken off again at that distance. Summing
-along the sizes then gives the link's usage at each of them.
+below its distance, so its bytes are added at size 0 and taken off again at its distance. A running
+sum along the sizes then gives the link's usage at each size.
 """
 
 from bisect import bisect_left
@@ -33,7 +33,7 @@ from .stack_distance import NEVER, Stack
 STEPS = 256
 #: Rates are kept for each interval, size and budget, so they are measured over at most two weeks.
 MOST_INTERVALS = 14 * 288
-#: The most memory for one budget, on a link that is billed by its rate.
+#: The most bytes of memory for one budget, on a link that is billed by its rate.
 CURVE_BYTES = 2 * MOST_INTERVALS * STEPS * 8
 
 
@@ -41,14 +41,17 @@ CURVE_BYTES = 2 * MOST_INTERVALS * STEPS * 8
 class LinkCurves:
     """One link's usage in the warm-up, scaled to a month if the requests have a clock."""
 
-    #: Its arrays are by budget and by the number of that budget's steps that the link's cache has.
+    #: The usage, as arrays by budget and by the size of the link's cache, from 0 to `STEPS` steps.
     usage: Usage
     #: The size of all objects that the warm-up asked this link for.
     requested_size: int
 
 
 def step_ends(budget: int) -> np.ndarray:
-    """Return the sizes of caches of 0 to `STEPS` steps. A smaller budget ends before the last."""
+    """Return the sizes of caches of 0 to `STEPS` steps of a budget.
+
+    A step is at least one object or byte, so a budget below `STEPS` does not reach the last sizes.
+    """
     return np.array([max(budget, STEPS) * step // STEPS for step in range(STEPS + 1)])
 
 
@@ -67,7 +70,8 @@ def measure_links(
     objects = np.bincount(route, minlength=max(tariffs) + 1)
     place_of, ends = np.zeros(requests.objects, np.int32), np.array([*map(step_ends, budgets)])
     stacks = {link: Stack(int(objects[link]), size, place_of) for link in tariffs}
-    # Each holds differences along the steps. The last step is for what hits in none of the caches.
+    # `fetches` and `traffic` hold differences along their last axis, which is the cache's steps.
+    # One extra step takes the requests that hit in none of the caches.
     fetches = {link: np.zeros((len(budgets), STEPS + 2)) for link in tariffs}
     traffic = {
         link: np.zeros((intervals if tariff.per_mbps else 1, len(budgets), STEPS + 2))
@@ -76,20 +80,21 @@ def measure_links(
     expiry = None if ttl is None else Expiry(requests, ttl)
     needs_times = expiry is not None or any(tariff.per_mbps for tariff in tariffs.values())
 
-    for first, stop in (0, start), (start, requests.warm_up):
-        for part in requests.segments(first, stop, weights=first == start, times=needs_times):
-            shares = deal_by_link(part.ranks, route, len(objects))
+    # The requests before `start` only fill the stacks. The later requests are measured.
+    for first, stop in ((0, start), (start, requests.warm_up)):
+        for segment in requests.segments(first, stop, weights=first == start, times=needs_times):
+            indices_by_link = deal_by_link(segment.ranks, route, len(objects))
             for link, stack in stacks.items():
-                own = _some_of(part, shares[link])
-                distances = stack.distances(own.ranks)
+                on_link = _select(segment, indices_by_link[link])
+                distances = stack.distances(on_link.ranks)
                 if expiry:
-                    _rule_out_stale_hits(expiry, own, distances)
+                    _rule_out_stale_hits(expiry, on_link, distances)
                 if first < start:
                     continue
                 rows = np.zeros(len(distances), np.int64)
-                if tariffs[link].per_mbps and own.times is not None:
-                    rows = own.times // INTERVAL - first_interval
-                requested = own.ranks, own.weights, own.is_range, distances, rows
+                if tariffs[link].per_mbps and on_link.times is not None:
+                    rows = on_link.times // INTERVAL - first_interval
+                requested = on_link.ranks, on_link.weights, on_link.is_range, distances, rows
                 _add_misses(*requested, size, ends, traffic[link], fetches[link])
 
     curves = {}
@@ -116,15 +121,16 @@ def _measured_part(requests: Requests) -> tuple[int, int]:
     return start, intervals_between(time_at(trace, start), last)
 
 
-def _some_of(part: Segment, indices: np.ndarray) -> Segment:
-    arrays = (None if array is None else array.take(indices) for array in part[2:])
-    return Segment(part.position, part.ranks.take(indices), *arrays)
+def _select(segment: Segment, indices: np.ndarray) -> Segment:
+    optional = segment.weights, segment.is_range, segment.times
+    arrays = (None if array is None else array.take(indices) for array in optional)
+    return Segment(segment.position, segment.ranks.take(indices), *arrays)
 
 
-def _rule_out_stale_hits(expiry: Expiry, part: Segment, distances: np.ndarray) -> None:
+def _rule_out_stale_hits(expiry: Expiry, segment: Segment, distances: np.ndarray) -> None:
     """Take a request that finds a stale copy in an endless cache for a miss in every cache."""
     outcomes = np.where(distances == NEVER, STORED, HIT).astype(np.uint8)
-    expiry.apply(part, outcomes)
+    expiry.apply(segment, outcomes)
     distances[outcomes == STORED] = NEVER
 
 
@@ -140,19 +146,24 @@ def _add_misses(
     traffic: np.ndarray,
     fetches: np.ndarray,
 ) -> None:
-    """Caches below its object's size pass a request on. Larger ones store it, or have it."""
+    """Book each request's misses in `traffic[row, budget, steps]` and `fetches[budget, steps]`.
+
+    A cache that is smaller than the object passes the request on. A larger cache fetches and stores
+    the object, unless the cache is as large as the request's distance. `rows` has each request's
+    row of `traffic`, and `ends` has each budget's `step_ends`.
+    """
     for budget in range(len(ends)):
-        its_ends, steps_per_unit = ends[budget], STEPS / ends[budget, STEPS]
+        budget_ends, steps_per_unit = ends[budget], STEPS / ends[budget, STEPS]
         for at, rank in enumerate(ranks):
             own_size = size_of(size, rank)
             passed = float(fetched(PASSED, weights, is_range, at)) * own_size
             stored = float(fetched(STORED, weights, is_range, at)) * own_size
-            hits_from = _steps_to_hold(distances[at], its_ends, steps_per_unit)
+            hits_from = _steps_to_hold(distances[at], budget_ends, steps_per_unit)
             traffic[rows[at], budget, 0] += passed
             traffic[rows[at], budget, hits_from] -= stored
             fetches[budget, hits_from] -= 1
             if stored != passed:
-                fits_from = _steps_to_hold(own_size, its_ends, steps_per_unit)
+                fits_from = _steps_to_hold(own_size, budget_ends, steps_per_unit)
                 traffic[rows[at], budget, fits_from] += stored - passed
         fetches[budget, 0] += len(ranks)
 

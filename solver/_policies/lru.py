@@ -16,7 +16,7 @@ from .._requests import size_of
 from .._scenarios import splitmix
 from .conditions import Conditions, Serve, ring_length
 
-#: The generator's stream for admissions, beyond the scenarios' 128 and the requests' one.
+#: The generator's stream for admissions. The scenarios use 0 to 127, and drawn requests use 128.
 _STREAM = 129
 
 
@@ -35,14 +35,15 @@ def coa(mean_chance: float, given: Conditions) -> Serve:
     route = given.route()
     counts = np.array([np.count_nonzero(route == link) for link in range(len(given.prices))])
     mean_price = (counts * given.prices).sum() / given.objects
-    chances = mean_chance * given.prices / mean_price if mean_price else 0 * given.prices
+    chances = mean_chance * given.prices / mean_price if mean_price else np.zeros_like(given.prices)
     return _start(given, route, chances)
 
 
 def lru_for_some(given: Conditions, budget: int, objects: int, last_use: np.ndarray) -> Serve:
     """Start a plain LRU cache of `budget`, which at most `objects` different objects reach.
 
-    Caches of different objects can share the array `last_use`.
+    `last_use` has the place of each object's newest entry in the journal. Caches that have no
+    object in common can share this array.
     """
     most_held = min(objects, replace(given, budget=budget).most_held)
     admit_all = None, np.empty(0), 0
@@ -51,19 +52,20 @@ def lru_for_some(given: Conditions, budget: int, objects: int, last_use: np.ndar
 
 
 def _start(given: Conditions, route: np.ndarray | None, chances: np.ndarray) -> Serve:
+    """Start an empty cache that stores a miss with its link's chance, or always without `route`."""
     admission, journal = (route, chances, given.seed), _empty_journal(given.most_held, given.size)
     state = *journal, np.zeros(given.objects, given.requests.count_dtype), _ends(given.budget)
     return partial(_serve, given.budget, given.size, *admission, *state)
 
 
 def _empty_journal(most_held: int, size: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """Return each entry's object, and its size. That is 0 once the object has a newer entry."""
+    """Return arrays for each entry's object and size. A superseded entry has the size 0."""
     length = ring_length(2 * most_held + 2)
     return np.zeros(length, np.uint32), np.zeros(length, np.uint8 if size is None else np.int64)
 
 
 def _ends(budget: int) -> np.ndarray:
-    """Return the places of an empty journal's oldest and next entries, and what is free."""
+    """Return the places of an empty journal's oldest and next entries, and the free space."""
     return np.array([1, 1, budget])
 
 
@@ -75,7 +77,7 @@ def _serve(
     chances: np.ndarray,
     seed: int,
     journal: np.ndarray,
-    held: np.ndarray,
+    entry_size: np.ndarray,
     last_use: np.ndarray,
     ends: np.ndarray,
     ranks: np.ndarray,
@@ -96,21 +98,23 @@ def _serve(
             continue
         # Arithmetic in place of branches, which the processor would often guess wrong.
         outcomes[at] = HIT + misses * (STORED - HIT)
-        held[(newest if misses else used_at) & wrap] = 0
-        journal[newest & wrap], held[newest & wrap], last_use[rank] = rank, own_size, newest
+        # A hit empties the object's older entry. A miss has none, so its write goes to the place
+        # that the next line fills.
+        entry_size[(newest if misses else used_at) & wrap] = 0
+        journal[newest & wrap], entry_size[newest & wrap], last_use[rank] = rank, own_size, newest
         newest += 1
         free -= misses * own_size
         while free < 0:
-            free += held[oldest & wrap]
+            free += entry_size[oldest & wrap]
             oldest += 1
         if newest - oldest > wrap:
-            oldest = _drop_superseded(journal, held, last_use, oldest, newest)
+            oldest = _drop_superseded(journal, entry_size, last_use, oldest, newest)
     ends[0], ends[1], ends[2] = oldest, newest, free
 
 
 @inlined
 def _drop_superseded(
-    journal: np.ndarray, held: np.ndarray, last_use: np.ndarray, oldest: int, newest: int
+    journal: np.ndarray, entry_size: np.ndarray, last_use: np.ndarray, oldest: int, newest: int
 ) -> int:
     """Close up a full journal toward its recent end, and return where it then starts."""
     wrap, kept = len(journal) - 1, newest
@@ -118,5 +122,6 @@ def _drop_superseded(
         rank = journal[entry & wrap]
         if last_use[rank] == entry:
             kept -= 1
-            journal[kept & wrap], held[kept & wrap], last_use[rank] = rank, held[entry & wrap], kept
+            journal[kept & wrap], entry_size[kept & wrap] = rank, entry_size[entry & wrap]
+            last_use[rank] = kept
     return kept

@@ -39,6 +39,7 @@ def floor(given: Conditions) -> Serve:
 def _serve(
     outcome: np.ndarray, learns: bool, ranks: np.ndarray, _position: int, outcomes: np.ndarray
 ) -> None:
+    """Look up each object's `outcome`. If the cache `learns`, an object hits from then on."""
     for at, rank in enumerate(ranks):
         outcomes[at] = outcome[rank]
         if learns:

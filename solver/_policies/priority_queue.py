@@ -12,22 +12,24 @@ import numpy as np
 
 from .._kernels import inlined, prefetch
 
-#: `next` is 0 at the end of a chain. A spare node's is the next spare one.
+#: A node holds one entry. `next` is the next node of its chain, or 0 at the chain's end. In a spare
+#: node, `next` is the next spare node.
 _NODE = np.dtype(
     [("priority", "f8"), ("used_at", "i8"), ("requests", "i8"), ("rank", "u4"), ("next", "u4")]
 )
+#: An element of the heap: the first node of a chain, with a copy of the node's keys.
 _HEAD = np.dtype([("priority", "f8"), ("used_at", "i8"), ("node", "u8")])
-#: Places in `counts`: the heap's length, the first spare node and the nodes ever used.
+#: The places in `counts` of the heap's length, the first spare node, and the number of nodes used.
 _CHAINS, _SPARE, _USED = range(3)
 _NO_SPARE = 2**32 - 1
 
 
 class PriorityQueue(NamedTuple):
-    """Numba reads the fields of the two arrays of records as attributes."""
+    """The queue's arrays. Numba reads the fields of `nodes` and `heap` as attributes."""
 
     nodes: Any
     heap: Any
-    #: By class of entries, the node that was added last.
+    #: The node that was added last, for each class of entries.
     tails: np.ndarray
     counts: np.ndarray
 
@@ -48,7 +50,7 @@ def lowest(queue: PriorityQueue) -> Any:
 def push(
     queue: PriorityQueue, entry_class: int, priority: float, used_at: int, rank: Any, requests: int
 ) -> Any:
-    """Add an entry, and return its node. That is never 0, and it reuses the node of a `pop`."""
+    """Add an entry, and return its node. The node is never 0, and may be one that `pop` freed."""
     nodes, heap, tails, counts = queue
     last = nodes[tails[entry_class]]
     is_in_order = (last.next == 0) & _precedes(last, priority, used_at)

@@ -12,6 +12,7 @@ from .interface import Cache, Policy
 #: The queue of an object that is in none. The others are 1 to 4.
 NOWHERE = 0
 QUEUES = 5
+#: The content of a slot whose object has been removed.
 GAP = 2**32 - 1
 
 
@@ -36,7 +37,7 @@ class Queues(Policy):
         return self.slot_of[obj] >> self.bits
 
     def append(self, queue: int, obj: int) -> None:
-        """Make an object that is in no queue the newest of one."""
+        """Make an object that is in no queue the newest object of `queue`."""
         if self.end[queue] - self.front[queue] == 1 << self.bits:
             self.close_up(queue)
         self.put(queue, self.end[queue], obj)
@@ -72,4 +73,4 @@ class Queues(Policy):
         self.slots[slot], self.slot_of[obj] = obj, slot
 
     def slot(self, queue: int, entry: int) -> np.uint32:
-        return np.uint32((queue << self.bits) + (entry & (1 << self.bits) - 1))
+        return np.uint32((queue << self.bits) + (entry & ((1 << self.bits) - 1)))

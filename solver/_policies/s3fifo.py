@@ -2,7 +2,7 @@
 
 Most objects are requested only once. So a newcomer enters a small queue, and is soon evicted unless
 it gets hits there. If it does, it moves to the main queue, where each hit earns it another round. A
-ghost queue remembers the objects that left the small one: if they return, they skip it.
+ghost queue remembers the objects that left the small queue, which they skip if they return.
 """
 
 import numpy as np

@@ -15,8 +15,9 @@ _ABSENT, _UNVISITED, _VISITED = 0, 1, 2
 def sieve(given: Conditions) -> Serve:
     """Move a hand from the oldest object to the newest, and evict the first that had no hit.
 
-    The paper's list is cut at the hand into two queues: the objects ahead of it, which newcomers
-    join, and those that it has spared. When it reaches the end, the two change roles.
+    The paper's list is cut at the hand into two queues: the objects ahead of the hand, which
+    newcomers join, and the objects that the hand has spared. When the hand reaches the end, the two
+    queues change roles.
     """
     queues = np.zeros((2, ring_length(given.most_held)), np.uint32)
     state, ends = np.zeros(given.objects, np.uint8), np.array([0, 0, 0, 0, given.budget])
@@ -34,6 +35,8 @@ def _serve(
     _position: int,
     outcomes: np.ndarray,
 ) -> None:
+    # `ahead` is the row of `queues` that the hand is in, and its objects lie from `hand` to `end`.
+    # The other row holds `spared` objects.
     ahead, hand, end, spared, free = ends[0], ends[1], ends[2], ends[3], ends[4]
     wrap = queues.shape[1] - 1
     for at, rank in enumerate(ranks):

@@ -24,7 +24,7 @@ def split_budgets(
     sizes, paid = np.zeros((len(budgets), len(tariffs)), np.int64), list(curves)
     if not paid:
         return sizes
-    # By paid link, budget and steps: the part of the bill that a cache can remove.
+    # `bills` has the part of the bill that a cache can remove, by paid link, budget and steps.
     bills = np.array([tariffs[n].bill(curves[n].usage) - tariffs[n].least_bill for n in paid])
     requested = np.array([curves[link].requested_size for link in paid])
     has_commit = np.array([tariffs[n].commit_mbps > tariffs[n].other_mbps for n in paid])
@@ -48,7 +48,9 @@ def _cheapest_steps(bills: np.ndarray, tolerance: float) -> np.ndarray:
         candidates = np.where(link_steps <= all_steps, together, np.inf)
         choices.append(candidates.argmin(axis=1))
         least = candidates.min(axis=1)
-    left, steps = int(np.argmax(least <= least.min() + tolerance)), []
+    # Take the fewest steps in all that reach the least bill, and trace the links' choices back.
+    left = int(np.argmax(least <= least.min() + tolerance))
+    steps = []
     for choice in reversed(choices):
         steps.append(int(choice[left]))
         left -= steps[-1]
@@ -66,15 +68,16 @@ def _with_the_rest(
 
     The counted period will see objects that the warm-up did not. So a link that still pays for its
     traffic first grows to twice the size of what the warm-up asked it for. What is then left is
-    shared in proportion to that size, which gives a margin to a link that a cache has brought down
-    to its commit. A link that is below its commit without a cache gets a part only if no other link
-    can use any.
+    shared in proportion to the requested sizes, which gives a margin to a link that a cache has
+    brought down to its commit. A link that is below its commit without a cache gets a part only if
+    no other link can use any. The four arrays have an entry for each paid link.
     """
-    growth = np.maximum(2 * requested - sizes, 0) * still_pays
+    growth = np.where(still_pays, np.maximum(2 * requested - sizes, 0), 0)
     if growth.any():
         sizes = sizes + _shared_out(min(budget - int(sizes.sum()), sum(growth.tolist())), growth)
-    choices = requested * ~is_below_commit, requested, np.ones_like(requested)
-    weights = next(weights for weights in choices if weights.any())
+    weights = np.where(is_below_commit, 0, requested)
+    if not weights.any():
+        weights = requested if requested.any() else np.ones_like(requested)
     return sizes + _shared_out(budget - int(sizes.sum()), weights)
 
 

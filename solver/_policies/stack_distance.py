@@ -1,11 +1,11 @@
 """LRU stack distances, by Mattson, Gecsei, Slutz and Traiger: one pass for caches of all sizes.
 
 A request's distance is the size of its object, and of all other objects that were requested since
-that one last was. It hits in every LRU cache that is at least so large.
+the object's previous request. The request hits in every LRU cache of at least that size.
 
 Each object has one entry in a journal, at the place of its latest request. A distance is then the
 sum of the sizes from an entry to the journal's end. A tree of partial sums makes that quick: each
-node is the sum of 16 below it, which the processor adds up in a few vector instructions.
+node is the sum of 16 children, which the processor adds up in a few vector instructions.
 """
 
 import numpy as np
@@ -24,16 +24,17 @@ class Stack:
     """The objects of one link, in the order of their latest requests."""
 
     def __init__(self, objects: int, size: np.ndarray | None, place_of: np.ndarray) -> None:
-        """`place_of` is by rank, and 0 at first. Stacks of different objects may share it."""
+        """`place_of` has each object's place in the journal, by rank, and must start as all 0.
+
+        Stacks that have no object in common may share this array.
+        """
         length = max(ring_length(objects + objects // 2 + 1), _WIDTH)
-        #: The tree has its levels one after the other. The lowest holds the entries' sizes.
+        # The tree has its levels one after the other. The lowest level holds the entries' sizes.
         level_starts = [0, length]
         while (below := level_starts[-1] - level_starts[-2]) > _WIDTH:
             level_starts.append(level_starts[-1] + max(below // _WIDTH, _WIDTH))
-        self._tree, self._level_starts = (
-            np.zeros(level_starts[-1], np.int64),
-            np.array(level_starts),
-        )
+        self._tree = np.zeros(level_starts[-1], np.int64)
+        self._level_starts = np.array(level_starts)
         self._journal, self._end = np.zeros(length, np.uint32), 1
         self._size, self._place_of = size, place_of
 
@@ -63,9 +64,10 @@ def _measure(
 ) -> int:
     for at, rank in enumerate(ranks):
         look_ahead(place_of, ranks, at)
-        soon = place_of[ranks[min(at + 8, len(ranks) - 1)]]  # That place has arrived by now.
+        # An earlier look ahead has loaded a later request's place, so its 16 leaves can follow.
+        soon = place_of[ranks[min(at + 8, len(ranks) - 1)]]
         prefetch(tree, soon & -_WIDTH)
-        prefetch(tree, soon | _WIDTH - 1)
+        prefetch(tree, soon | (_WIDTH - 1))
         if end == len(journal):
             end = _close_up(journal, tree, level_starts, place_of)
         own_size, place = size_of(size, rank), int(place_of[rank])
@@ -85,8 +87,8 @@ def _sum_after(tree: np.ndarray, level_starts: np.ndarray, place: int) -> int:
     """Add up the entries after `place`: on each level, the later siblings of its node."""
     total = 0
     for level in range(len(level_starts) - 1):
-        first, own = np.uint64(level_starts[level] + (place & -_WIDTH)), place & _WIDTH - 1
-        for sibling in range(_WIDTH):  # All of them, as a loop of one length needs no branch.
+        first, own = np.uint64(level_starts[level] + (place & -_WIDTH)), place & (_WIDTH - 1)
+        for sibling in range(_WIDTH):  # A loop of fixed length over all siblings needs no branch.
             total += tree[first + np.uint64(sibling)] * (sibling > own)
         place >>= _BITS
     return total

@@ -23,7 +23,7 @@ from .user_policy import UserPolicy
 
 
 class Needs(NamedTuple):
-    """What one cache takes. The dry run and the sizes of tasks use it, and no result does."""
+    """The time and memory of one cache. They serve the dry run and the planning of tasks."""
 
     #: The typical time for one request.
     nanoseconds: float
@@ -45,11 +45,11 @@ class Algorithm:
     #: Maps the links' prices to the part of them that the policy uses. Prices with the same result
     #: share a replay. If this is None, one replay serves all prices and all seeds.
     visible_prices: Callable[[np.ndarray], np.ndarray] | None = None
-    #: Whether it plans for the warm-up's demand, and so keeps a count for each of its objects.
+    #: Whether the policy plans for the warm-up's demand, and so counts each object's requests.
     plans: bool = False
-    #: Whether it has a cache for each link, between which the budget is split beforehand.
+    #: Whether the policy has a cache for each link, between which the budget is split beforehand.
     splits: bool = False
-    #: Whether nginx and Varnish can run it as they come.
+    #: Whether nginx and Varnish can run the policy without any extension.
     is_stock: bool = False
     #: The default of the number in a label such as `coa:0.1`, which is `start`'s first argument.
     parameter: float | None = None
@@ -69,7 +69,8 @@ def _hosted(policy_class: type[Policy]) -> Callable[[Conditions], Serve]:
     return partial(host, policy_class, policy_class.__name__, frozenset())
 
 
-#: In the order of a cube's axis. A new policy may go anywhere, but the others keep their order.
+#: The built-in policies, in the order of a cube's axis. A new policy may go anywhere, but the
+#: existing policies must keep their order.
 POLICIES = {
     "lru": Algorithm(
         lru,

@@ -74,7 +74,8 @@ class UserPolicy(str):
     def load(self) -> type[Policy]:
         assert self.code is not None
         with blamed_on_the_policy():  # It may import a library that this worker lacks.
-            return _originals.get(self.key) or pickle.loads(self.code)
+            original = _originals.get(self.key)
+            return pickle.loads(self.code) if original is None else original
 
 
 class _Walk:
@@ -84,9 +85,9 @@ class _Walk:
         self.digest = hashlib.sha256()
         #: The names of all attributes and globals that the code mentions.
         self.names: set[str] = set()
-        #: The names of the user's modules that it is from.
+        #: The names of the modules that the visited classes and functions are from.
         self.modules: set[str] = set()
-        #: By id. The things are kept, so that no other thing gets the same id.
+        #: Everything visited, by id. The references keep Python from reusing an id.
         self._seen: dict[int, Any] = {}
         self._visit_class(policy_class)
 
@@ -143,11 +144,9 @@ class _Walk:
         for thing in used:
             if isinstance(thing, ModuleType) and _is_users(thing.__name__):
                 self.modules.add(thing.__name__)
-                used += [
-                    vars(thing)[n]
-                    for n in names
-                    if n in vars(thing) and id(thing) not in self._seen
-                ]
+                if id(thing) not in self._seen:
+                    # This loop goes on to the module's members that the function mentions.
+                    used += [vars(thing)[name] for name in names if name in vars(thing)]
             self._visit(thing)
 
 

@@ -16,9 +16,9 @@ def whole_usage(profile: Measured, trace: Trace) -> Usage:
     requests, size = Requests(trace, 0, profile.objects), profile.sizes()
     one_link = np.zeros((profile.objects, 1), np.uint8)
     ledger, meter = Ledger(requests, size), Meter(one_link, 1, size, requests.counted_period)
-    for part in requests.segments(0, requests.count, weights=True, times=True):
-        outcomes = np.full(len(part.ranks), PASSED, np.uint8)
-        ledger.book(part, outcomes)
-        meter.book(part, outcomes)
+    for segment in requests.segments(0, requests.count, weights=True, times=True):
+        outcomes = np.full(len(segment.ranks), PASSED, np.uint8)
+        ledger.book(segment, outcomes)
+        meter.book(segment, outcomes)
     amounts = ledger.missed_bytes, meter.fetches.item(), meter.billed_rates().item()
     return Usage.scaled(*amounts, intervals_between(*requests.counted_period))

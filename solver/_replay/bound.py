@@ -1,13 +1,14 @@
 """A cost that no policy can beat: PFOO-L, by Berger, Beckmann and Harchol-Balter, with prices.
 
-To hit, a cache must keep an object from one request until its next. That stretch uses size x
-distance of the cache's space-time, of which the counted period has budget x requests, and it saves
-the cost of the later request. No cache saves more than the best stretches that fill the space-time.
+To hit, a cache must keep an object from one request until its next. Call this a *stretch*, and
+call its length in requests its *distance*. A stretch saves the cost of the later request, and its
+*use* of the cache's space-time is size x distance. The counted period offers a space-time of
+budget x requests. No cache saves more than the best stretches that fill this space-time.
 
 There is a stretch for nearly every request, too many to sort. So they are added up in narrow bins
 of their saving per use. Each bin then counts as a mix of its two edges that has the same use and
-saving. The best part of that mix saves at least as much as the best part of the bin, so the result
-stays a bound. A bin spans at most a sixteenth of its value, and little is lost.
+saving. The best part of the mix saves at least as much as the best part of the bin, so the result
+stays a bound. A bin's width is at most a sixteenth of its value, so little is lost.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ from .._requests import Requests, size_of
 #: A bin is the leading bits of a float: its exponent, and four bits of its mantissa.
 _SHIFT = 48
 _LOWEST, _HIGHEST = (int(np.float64(edge).view(np.int64)) >> _SHIFT for edge in (2.0**-48, 2.0**4))
-#: The edges of the bins, in whole fetches saved over the distance. The first bin reaches down to 0.
+#: The edges of the bins, in fetches saved per request of distance. The first bin reaches down to 0.
 _EDGES = (np.arange(_LOWEST, _HIGHEST + 1) << _SHIFT).view(np.float64)
 _EDGES[0] = 0
 BINS = len(_EDGES) - 1
@@ -34,21 +35,22 @@ class Stretches:
         requests: Requests,
         size: np.ndarray | None,
         size_limit: int,
-        routes: np.ndarray,
+        route_table: np.ndarray,
         links: int,
     ) -> None:
-        """`routes` has each object's link, by object and routing."""
+        """`route_table` has each object's link, by object and routing."""
         # After the bins comes a row for the requests that no cache can serve.
-        sums = np.zeros((BINS + 1, routes.shape[1], links, 2))
+        sums = np.zeros((BINS + 1, route_table.shape[1], links, 2))
         after_last = np.zeros(requests.objects, requests.count_dtype)
-        for part in requests.segments(0, requests.warm_up):
-            after_last[part.ranks] = requests.warm_up  # Space-time counts from there.
-        for part in requests.segments(requests.warm_up, requests.count, weights=True):
-            requested = part.position, part.ranks, part.weights, part.is_range
-            _add_stretches(*requested, size, size_limit, routes, after_last, sums)
+        for segment in requests.segments(0, requests.warm_up):
+            after_last[segment.ranks] = requests.warm_up  # Space-time counts from here on.
+        for segment in requests.segments(requests.warm_up, requests.count, weights=True):
+            requested = segment.position, segment.ranks, segment.weights, segment.is_range
+            _add_stretches(*requested, size, size_limit, route_table, after_last, sums)
 
         use, saving = sums[:BINS, ..., _USE], sums[:BINS, ..., _SAVING]
         lower, upper = _EDGES[:-1, None, None], _EDGES[1:, None, None]
+        # The part of each bin's use that goes to its upper edge, so that the saving is kept.
         at_upper = np.clip((saving - lower * use) / (upper - lower), 0, use)
         #: The space-time of the stretches at each edge, by edge, routing and link.
         self._use = np.zeros((BINS + 1, *use.shape[1:]))
@@ -64,7 +66,7 @@ class Stretches:
         order = np.argsort(-worth, kind="stable")
         use = self._use[:, routing].ravel()[order]
         spent = np.concatenate([[0], use.cumsum()])
-        # The cost is summed from the stretches that are left, so that nothing cancels.
+        # The cost is summed from the stretches that are left out, to lose no digits.
         left = np.concatenate([(use * worth[order])[::-1].cumsum()[::-1], [0]])
         space_time = np.array(budgets, float) * self._counted
         return (self._unavoidable[routing] * prices).sum() + np.interp(space_time, spent, left)
@@ -78,14 +80,17 @@ def _add_stretches(
     is_range: np.ndarray | None,
     size: np.ndarray | None,
     size_limit: int,
-    routes: np.ndarray,
+    route_table: np.ndarray,
     after_last: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """`after_last` has the position after each object's latest request, or 0 if there was none."""
+    """Add a segment's stretches to `sums[bin, routing, link]`, which holds a use and a saving.
+
+    `after_last` has the position after each object's latest request, or 0 if there was none.
+    """
     for at, rank in enumerate(ranks):
         look_ahead(after_last, ranks, at)
-        look_ahead(routes[:, 0], ranks, at)
+        look_ahead(route_table[:, 0], ranks, at)
         own_size, since = size_of(size, rank), after_last[rank]
         after_last[rank] = position + at + 1
         distance = float(position + at + 1 - since)
@@ -97,7 +102,7 @@ def _add_stretches(
             if row >= BINS:  # It saves so much for its use that it counts as free.
                 continue
         use, saving, by_routing = distance * own_size, float(saved) * own_size, sums[row]
-        for routing in range(routes.shape[1]):
-            link = routes[rank, routing]
+        for routing in range(route_table.shape[1]):
+            link = route_table[rank, routing]
             by_routing[routing, link, _USE] += use
             by_routing[routing, link, _SAVING] += saving

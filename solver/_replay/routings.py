@@ -35,23 +35,23 @@ class Routings:
         return len(self.orders) * len(self.seeds)
 
     @cached_property
-    def routes(self) -> np.ndarray:
+    def route_table(self) -> np.ndarray:
         """The index of each object's link, by object and routing."""
         objects = self.profile.objects
-        routes = np.zeros((objects, len(self.orders), len(self.seeds)), np.uint8)
+        table = np.zeros((objects, len(self.orders), len(self.seeds)), np.uint8)
         for at, seed in enumerate(self.seeds):
             bitmaps = self.profile.availability(seed, np.arange(math.ceil(objects / WORD)))
             for order, links in enumerate(self.orders):
-                routes[:, order, at] = _cheapest(bitmaps, links, objects)
-        return routes.reshape(objects, -1)
+                table[:, order, at] = _cheapest(bitmaps, links, objects)
+        return table.reshape(objects, -1)
 
     def first_route(self) -> np.ndarray:
         """Return each object's link under the first routing."""
-        return self.routes[:, 0]
+        return self.route_table[:, 0]
 
     def of_first_seed(self) -> np.ndarray:
         """Return each object's link under the first seed, by object and order."""
-        return np.ascontiguousarray(self.routes[:, :: len(self.seeds)])
+        return np.ascontiguousarray(self.route_table[:, :: len(self.seeds)])
 
     def order_of(self, prices: np.ndarray) -> list[int]:
         """Return the index of each price list's order."""

@@ -25,11 +25,11 @@ class Workload:
 
     #: The number of requests.
     count: int
-    #: How many of them fill the cache, and are not counted.
+    #: How many of the requests fill the cache, and are not counted.
     warm_up: int
     #: The measured requests. If this is None, requests are drawn for each seed and exponent.
     trace: Trace | None = None
-    #: The age at which a copy is fetched again, in microseconds. None: nothing expires.
+    #: The age at which a copy is fetched again, in microseconds, or None if nothing expires.
     ttl: int | None = None
     #: The tariffs of the links that have one, by the link's index. The others have plain prices.
     tariffs: tuple[tuple[int, Tariff], ...] = ()
@@ -49,32 +49,35 @@ class Simulation:
         self._profile, self._workload = profile, workload
         self._requests = Requests(trace, workload.warm_up, profile.objects)
         self._routings: Routings | None = None
-        self._curves: tuple[object, dict[int, LinkCurves]] = None, {}
+        #: The last measurement of the paid links for `_split`, and the inputs that it depends on.
+        self._curves: dict[int, LinkCurves] = {}
+        self._curves_key: object = None
 
     def run(
         self, algorithm: Algorithm, budgets: Sequence[int], prices: np.ndarray, seeds: Sequence[int]
     ) -> list[Results]:
-        """Replay a cache for each budget, and return its figures by price list and seed.
+        """Replay a cache for each budget, and return its results by price list and seed.
 
         The policy must do the same under all of the price lists and seeds.
         """
         routings = self._routings_for(prices, seeds)
         splits = self._split(budgets, prices[0], routings) if algorithm.splits else None
-        figures = []
+        visible_prices = np.empty(0)
+        if algorithm.visible_prices is not None:
+            visible_prices = algorithm.visible_prices(prices[0])
+        results = []
         for at, budget in enumerate(budgets):
             given = Conditions(
                 requests=self._requests,
                 budget=budget,
                 size=self._size,
                 seed=seeds[0],
-                prices=algorithm.visible_prices(prices[0])
-                if algorithm.visible_prices
-                else np.empty(0),
+                prices=visible_prices,
                 route=routings.first_route,
                 border_sizes=None if splits is None else splits[at],
             )
-            figures.append(self._run_cache(algorithm, given, prices, routings))
-        return figures
+            results.append(self._run_cache(algorithm, given, prices, routings))
+        return results
 
     def bound(self, budgets: Sequence[int], prices: np.ndarray, seeds: Sequence[int]) -> np.ndarray:
         """Return a cost that no policy can beat, by price list, budget and seed."""
@@ -85,11 +88,11 @@ class Simulation:
         costs = np.empty((len(prices), len(budgets), len(seeds)))
         for limit in np.unique(limits).tolist():
             stretches = Stretches(
-                self._requests, self._size, limit, routings.routes, prices.shape[1]
+                self._requests, self._size, limit, routings.route_table, prices.shape[1]
             )
-            its_budgets = np.array(budgets)[limits == limit].tolist()
+            budgets_at_limit = np.array(budgets)[limits == limit].tolist()
             for (gamma, seed), routing in np.ndenumerate(routing_of):
-                least = stretches.least_costs(routing, prices[gamma], its_budgets)
+                least = stretches.least_costs(routing, prices[gamma], budgets_at_limit)
                 costs[gamma, limits == limit, seed] = least
         return costs / self._traffic_unit / self._price_unit
 
@@ -105,42 +108,43 @@ class Simulation:
         ledger, meter, recorder = Ledger(requests, size), None, None
         if size is not None and "time" in requests.trace.fields:
             metered = prices.shape[1], size, requests.counted_period
-            meter = Meter(routings.routes, *metered)
+            meter = Meter(routings.route_table, *metered)
             if routings.seeds[0] == workload.recorded_seed:
                 recorder = RateRecorder(routings.of_first_seed(), *metered)
 
         counters = [counter for counter in (ledger, meter, recorder) if counter]
-        warm_up = requests.segments(0, requests.warm_up, times=bool(expiry))
+        warm_up = requests.segments(0, requests.warm_up, times=expiry is not None)
+        needs_times = expiry is not None or meter is not None
         counted = requests.segments(
-            requests.warm_up, requests.count, weights=True, times=bool(expiry or meter)
+            requests.warm_up, requests.count, weights=True, times=needs_times
         )
-        for parts, its_counters in (warm_up, []), (counted, counters):
-            for part in parts:
-                outcomes = np.empty(len(part.ranks), np.uint8)
-                serve(part.ranks, part.position, outcomes)
+        for segments, active_counters in ((warm_up, []), (counted, counters)):
+            for segment in segments:
+                outcomes = np.empty(len(segment.ranks), np.uint8)
+                serve(segment.ranks, segment.position, outcomes)
                 if expiry:
-                    expiry.apply(part, outcomes)
-                for counter in its_counters:
-                    counter.book(part, outcomes)
+                    expiry.apply(segment, outcomes)
+                for counter in active_counters:
+                    counter.book(segment, outcomes)
 
-        figures = self._volumes(ledger, prices, routings.seeds)
+        results = self._volumes(ledger, prices, routings.seeds)
         sizes = np.nan if given.border_sizes is None else given.border_sizes
-        figures["cache_size"] = np.full_like(figures["traffic"], sizes)
+        results["cache_size"] = np.full_like(results["traffic"], sizes)
         if meter:
-            figures |= self._invoices(meter, figures["traffic"], prices, routings)
+            results |= self._invoices(meter, results["traffic"], prices, routings)
         if recorder:
             rates = recorder.rates().transpose(1, 2, 0).astype(np.float32)
-            figures["rate"] = rates[routings.order_of(prices), None]
-        return figures
+            results["rate"] = rates[routings.order_of(prices), None]
+        return results
 
     def _volumes(self, ledger: Ledger, prices: np.ndarray, seeds: Sequence[int]) -> Results:
         traffic = ledger.traffic(self._profile, prices, seeds) / self._traffic_unit
         cost = (traffic * prices[:, None]).sum(axis=-1) / self._price_unit
         hit_ratio, byte_hit_ratio = ledger.hit_ratios()
-        figures = {"traffic": traffic, "cost": cost, "hit_ratio": np.full_like(cost, hit_ratio)}
+        results = {"traffic": traffic, "cost": cost, "hit_ratio": np.full_like(cost, hit_ratio)}
         if self._size is not None:
-            figures["byte_hit_ratio"] = np.full_like(cost, byte_hit_ratio)
-        return figures
+            results["byte_hit_ratio"] = np.full_like(cost, byte_hit_ratio)
+        return results
 
     def _invoices(
         self, meter: Meter, traffic: np.ndarray, prices: np.ndarray, routings: Routings
@@ -162,13 +166,14 @@ class Simulation:
         paid = {link: tariff for link, tariff in enumerate(tariffs) if tariff.depends_on_usage}
         # The usage does not depend on the prices, so the last measurement serves the next gamma.
         key = routings, tuple(paid), tuple(budgets)
-        if paid and self._curves[0] != key:
-            given = self._requests, self._size, routings.first_route(), paid
-            self._curves = key, measure_links(*given, budgets, self._workload.ttl)
-        return split_budgets(self._curves[1] if paid else {}, tariffs, budgets)
+        if paid and self._curves_key != key:
+            route, ttl = routings.first_route(), self._workload.ttl
+            self._curves = measure_links(self._requests, self._size, route, paid, budgets, ttl)
+            self._curves_key = key
+        return split_budgets(self._curves if paid else {}, tariffs, budgets)
 
     def _routings_for(self, prices: np.ndarray, seeds: Sequence[int]) -> Routings:
-        """Keep the last routings, which the next cache mostly shares."""
+        """Return the routings. If they equal the last routings, the route table is reused."""
         routings = Routings.under(self._profile, prices, seeds)
         if self._routings is None or routings != self._routings:
             self._routings = routings
@@ -182,7 +187,7 @@ class Simulation:
 
     @property
     def _price_unit(self) -> float:
-        """The traffic that a price is for."""
+        """The traffic that a price is for: one object, or the bytes of a GB."""
         return 1 if self._size is None else GIGABYTE
 
     @cached_property

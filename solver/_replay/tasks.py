@@ -15,8 +15,9 @@ from .._requests import Drawn
 from .._scan import Measured, Zipf
 from .simulation import Simulation, Workload
 
-#: The figures that exist for the recorded seed only, and so have no axis of seeds in the cube.
+#: The results that exist for the recorded seed only, and so have no axis of seeds in the cube.
 _OF_ONE_SEED = ("rate",)
+#: The results that the cube also holds for a replay without a cache.
 _WITHOUT_A_CACHE = ("cost", "traffic", "fetches", "rate_95", "monthly_bill", "rate")
 
 
@@ -25,19 +26,19 @@ def replay(
 ) -> Results | PolicyFault:
     """Replay a policy. The results have all of the cube's dimensions.
 
-    A failure in the policy's own code is returned and not raised, lest the task be tried again.
+    A failure in the policy's own code is returned, because a task that raises is tried again.
     """
 
     def run(algorithm: Algorithm) -> Results:
         cells = _Cells(source, seeds, grid)
-        for alpha, its_seeds, simulation in _simulations(source, seeds, workload):
-            cells.fill(alpha, its_seeds, simulation, algorithm)
+        for alpha, seed_positions, simulation in _simulations(source, seeds, workload):
+            cells.fill(alpha, seed_positions, simulation, algorithm)
         return {f"replay_{name}": values[None] for name, values in cells.results().items()}
 
     try:
         try:
             return run(algorithm_of(label))
-        except Withheld:
+        except Withheld:  # The policy reads the prices or the seed, but never names them.
             return run(algorithm_of(label, sees_all=True))
     except PolicyFault as fault:
         return PolicyFault(fault.cause, fault.frames)
@@ -46,14 +47,15 @@ def replay(
 def baselines(
     source: Zipf | Measured, seeds: Sequence[int], workload: Workload, grid: Grid
 ) -> Results:
-    """Return what the counted requests cost without a cache, with an endless one, and at least."""
+    """Return the results without a cache, the cost with an endless cache, and the cost's bound."""
     uncached, endless = (_Cells(source, seeds, Grid(grid.prices, (0,))) for _ in range(2))
     bound = np.empty((len(grid.prices), len(source.profiles()), len(grid.budgets), len(seeds)))
-    for alpha, its_seeds, simulation in _simulations(source, seeds, workload):
-        uncached.fill(alpha, its_seeds, simulation, NO_CACHE)
-        endless.fill(alpha, its_seeds, simulation, FLOOR)
-        seed_values = [seeds[at] for at in its_seeds]
-        bound[:, alpha][..., its_seeds] = simulation.bound(grid.budgets, grid.prices, seed_values)
+    for alpha, seed_positions, simulation in _simulations(source, seeds, workload):
+        uncached.fill(alpha, seed_positions, simulation, NO_CACHE)
+        endless.fill(alpha, seed_positions, simulation, FLOOR)
+        seed_values = [seeds[at] for at in seed_positions]
+        least_costs = simulation.bound(grid.budgets, grid.prices, seed_values)
+        bound[:, alpha][..., seed_positions] = least_costs
     results = {
         f"replay_{name}_no_cache": values[:, :, 0]
         for name, values in uncached.results().items()
@@ -77,34 +79,37 @@ def _simulations(
 
 
 class _Cells:
-    """One policy's figures, by gamma, alpha, budget and seed."""
+    """One policy's results, by gamma, alpha, budget and seed."""
 
     def __init__(self, source: Zipf | Measured, seeds: Sequence[int], grid: Grid) -> None:
         self._seeds, self._grid = seeds, grid
         self._shape = len(grid.prices), len(source.profiles()), len(grid.budgets)
-        self._figures: Results = {}
+        self._results: Results = {}
 
     def fill(
         self, alpha: int, seeds: np.ndarray, simulation: Simulation, algorithm: Algorithm
     ) -> None:
         """Fill the cells of one trace, given by the positions of its exponent and its seeds."""
+        # A policy that sees no prices does the same under all seeds. Others replay each seed.
         seed_groups = [seeds] if algorithm.visible_prices is None else seeds[:, None]
         for some_seeds, gammas in product(seed_groups, algorithm.group_prices(self._grid.prices)):
-            prices, values = self._grid.prices[gammas], [self._seeds[at] for at in some_seeds]
-            by_budget = simulation.run(algorithm, self._grid.budgets, prices, values)
-            for budget, figures in enumerate(by_budget):
-                for name, figure in figures.items():
+            prices = self._grid.prices[gammas]
+            seed_values = [self._seeds[at] for at in some_seeds]
+            by_budget = simulation.run(algorithm, self._grid.budgets, prices, seed_values)
+            for budget, results in enumerate(by_budget):
+                for name, values in results.items():
                     at = [0] if name in _OF_ONE_SEED else some_seeds
-                    self._array(name, figure)[gammas[:, None], alpha, budget, at] = figure
+                    self._array(name, values)[gammas[:, None], alpha, budget, at] = values
 
     def results(self) -> Results:
         return {
             name: values[:, :, :, 0] if name in _OF_ONE_SEED else values
-            for name, values in self._figures.items()
+            for name, values in self._results.items()
         }
 
-    def _array(self, name: str, figure: np.ndarray) -> np.ndarray:
-        if name not in self._figures:
+    def _array(self, name: str, values: np.ndarray) -> np.ndarray:
+        """Return a result's array for all cells. On first use, allocate it to suit `values`."""
+        if name not in self._results:
             seeds = 1 if name in _OF_ONE_SEED else len(self._seeds)
-            self._figures[name] = np.empty((*self._shape, seeds, *figure.shape[2:]), figure.dtype)
-        return self._figures[name]
+            self._results[name] = np.empty((*self._shape, seeds, *values.shape[2:]), values.dtype)
+        return self._results[name]

@@ -13,11 +13,12 @@ from .._kernels import kernel
 from .._scan import Zipf
 from .._scenarios import splitmix
 
-#: The generator's stream for requests, beyond the scenarios' 128.
+#: The generator's stream for requests. The scenarios use the streams 0 to 127.
 _STREAM = 128
 _BANDS_PER_OCTAVE = 128
+#: The length of the guide table, which says where to start the search for a draw's band.
 _GUIDES = 2**14
-#: A task replays many caches, and draws a trace of up to so many chunks only once.
+#: A task replays many caches on one trace. So it keeps this many chunks, and draws them only once.
 CHUNKS_KEPT = 16
 
 
@@ -27,8 +28,8 @@ class Drawn:
 
     The ranks are cut into bands, in each of which demand falls by less than 1% x alpha. A draw
     picks a band as if all its objects were as popular as its first. It picks one of the band's
-    objects, and keeps it with the probability of its true demand over that first demand. So no
-    table grows with the catalog.
+    objects, and keeps it with the probability of its true demand over the band's highest demand.
+    So no table grows with the catalog.
     """
 
     zipf: Zipf
@@ -50,10 +51,16 @@ class Drawn:
 
     @cached_property
     def _bands(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Return the bands' edges, cumulative shares and least chances, and a guide to them."""
+        """Return the four tables of the draw.
+
+        The first holds the bands' edges, as ranks from 1. The second holds the probability of each
+        band or an earlier band. The third holds each band's least probability of keeping an object.
+        The last is the guide table: the first band to try, for each of `_GUIDES` equal ranges of a
+        uniform number.
+        """
         edges = [1]
         while edges[-1] <= self.zipf.objects:
-            octave = 1 << edges[-1].bit_length() >> 1
+            octave = (1 << edges[-1].bit_length()) // 2  # The largest power of two up to here.
             edges.append(edges[-1] + max(octave // _BANDS_PER_OCTAVE, 1))
         firsts, stops = np.array(edges[:-1]), np.array(edges[1:])
         highest, lowest = self.zipf.describe(firsts - 1)[0], self.zipf.describe(stops - 2)[0]
@@ -79,15 +86,18 @@ def _draw(
     for at in range(len(ranks)):
         key, turn = splitmix(stream, first + at), 0
         while True:
-            where = np.int64(splitmix(key, turn) >> 11) * 2.0**-53
-            band = np.int64(guide[np.uint32(where * _GUIDES)])
-            while shares[band] <= where:
+            band_draw = np.int64(splitmix(key, turn) >> 11) * 2.0**-53
+            band = np.int64(guide[np.uint32(band_draw * _GUIDES)])
+            while shares[band] <= band_draw:
                 band += 1
+            # The top 24 bits pick a rank in the band, and the low 40 bits decide on keeping it.
             bits = splitmix(key, turn + 1)
-            rank = edges[band] + (np.int64(bits >> 40) * (edges[band + 1] - edges[band]) >> 24)
-            luck = np.int64(bits & np.uint64(2**40 - 1)) * 2.0**-40
+            rank = edges[band] + ((np.int64(bits >> 40) * (edges[band + 1] - edges[band])) >> 24)
+            keep_draw = np.int64(bits & np.uint64(2**40 - 1)) * 2.0**-40
             # The power is needed in only about one draw of 200.
-            is_kept = luck < least_chance[band] or luck < math.pow(edges[band] / rank, alpha)
+            is_kept = keep_draw < least_chance[band] or keep_draw < math.pow(
+                edges[band] / rank, alpha
+            )
             if is_kept and rank <= objects:
                 break
             turn += 2

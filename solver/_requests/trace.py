@@ -16,6 +16,7 @@ from .numbering import Numbering
 
 TraceField = Literal["rank", "weight", "is_range", "time"]
 
+#: The most requests in a segment.
 _SEGMENT = 2**16
 
 
@@ -39,15 +40,15 @@ class Trace(Protocol):
 class Segment(NamedTuple):
     """Consecutive requests. An array is None if the trace lacks it, or if it was not asked for."""
 
-    #: The position of the first of them in the trace, from 0.
+    #: The position of the first request in the trace, from 0.
     position: int
     #: Each request's object, by its rank in the catalog.
     ranks: np.ndarray
-    #: The bytes that each request sent, over its object's size. Without weights, that is 1.
+    #: The bytes that each request sent, over its object's size. None stands for 1 throughout.
     weights: np.ndarray | None
     #: Whether each request was for a range. A trace of release 0.2 has weights without this.
     is_range: np.ndarray | None
-    #: In microseconds since 1970.
+    #: Each request's time, in microseconds since 1970.
     times: np.ndarray | None
 
 
@@ -67,7 +68,7 @@ class Requests:
 
     @property
     def count_dtype(self) -> type:
-        """An integer type that can count the requests. The smaller, the fewer waits for memory."""
+        """An integer type that can count the requests. A smaller type saves waits for memory."""
         return np.int32 if self.count < 2**30 else np.int64
 
     def segments(
@@ -85,9 +86,9 @@ class Requests:
             ]
             end = min(stop - first, len(ranks))
             for low in range(max(start - first, 0), end, _SEGMENT):
-                part = slice(low, min(low + _SEGMENT, end))
-                optional = (None if array is None else array[part] for array in arrays)
-                yield Segment(first + low, ranks[part], *optional)
+                within = slice(low, min(low + _SEGMENT, end))
+                optional = (None if array is None else array[within] for array in arrays)
+                yield Segment(first + low, ranks[within], *optional)
 
     @cached_property
     def counted_period(self) -> tuple[int, int]:
@@ -98,8 +99,8 @@ class Requests:
     def warm_up_demand(self) -> tuple[np.ndarray, np.ndarray]:
         """The ranks of the warm-up's objects, in the order of first request, and their demand."""
         demand, seen, count = np.zeros(self.objects), np.empty(self.objects, np.uint32), 0
-        for part in self.segments(0, self.warm_up, weights=True):
-            count = _add_demand(part.ranks, part.weights, demand, seen, count)
+        for segment in self.segments(0, self.warm_up, weights=True):
+            count = _add_demand(segment.ranks, segment.weights, demand, seen, count)
         return seen[:count].copy(), demand[seen[:count]]
 
     @cached_property
@@ -116,7 +117,10 @@ def time_at(trace: Trace, position: int) -> int:
 
 @inlined
 def size_of(size: np.ndarray | None, rank: Any) -> Any:
-    """Numba compiles a kernel apart for None, so a cache of objects pays nothing for sizes."""
+    """Return an object's bytes, or 1 if there are no sizes.
+
+    Numba compiles a separate kernel for None, so a replay without sizes loses no time here.
+    """
     if size is None:
         return 1
     return size[rank]
@@ -134,6 +138,7 @@ def weight_of(weights: np.ndarray | None, at: int) -> Any:
 def _add_demand(
     ranks: np.ndarray, weights: np.ndarray | None, demand: np.ndarray, seen: np.ndarray, count: int
 ) -> int:
+    """Add to `demand`, and append each new object to `seen[:count]`. Return the new count."""
     for at, rank in enumerate(ranks):
         weight = weight_of(weights, at)
         if demand[rank] == 0 and weight > 0:

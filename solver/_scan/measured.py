@@ -1,9 +1,10 @@
 """A catalog of measured demand, which may be larger than memory.
 
-The catalog is read a shard at a time, and to read a shard takes longer than to scan it. So each
+The catalog is read a shard at a time, and reading a shard takes longer than scanning it. So each
 method sorts what it was asked by shard, and reads each shard once.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -32,7 +33,7 @@ class RankedObjects(Protocol):
 
     @property
     def shard_size(self) -> int:
-        """The objects in a shard: a power of two, and at least 64."""
+        """The number of objects in a shard: a power of two, and at least 64."""
         ...
 
     def shard(self, name: ArrayName, index: int, /) -> np.ndarray:
@@ -73,7 +74,7 @@ class Measured:
     ) -> Summary:
         seeds = seeds_by_interval(seeds, intervals)
         wanted = np.full((len(intervals), len(routes)), wanted)
-        parts, parents = intervals.divide(self.table.shard_size)
+        parts, parent_of_part = intervals.divide(self.table.shard_size)
         sums = np.zeros((*seeds.shape, len(routes), self.quantity_count))
         ends = np.empty((len(intervals), 2))
         scratch = Scratch.allocate(len(self.probabilities), routes)
@@ -82,14 +83,14 @@ class Measured:
             # Sorted by tile, equal intervals follow each other and share their quantities. The sort
             # is stable, so short intervals of one seed stay together and share their drawn links.
             here = unordered[np.argsort(parts.starts[unordered] // TILE, kind="stable")]
-            starts, stops, owners = parts.starts[here], parts.stops[here], parents[here]
+            starts, stops, parents = parts.starts[here], parts.stops[here], parent_of_part[here]
             span = self._span(shard, int(starts.min()), int(stops.max()))
             part_sums = np.zeros((len(starts), *sums.shape[1:]))
             scan_measured(
                 starts,
                 stops,
-                seeds[owners],
-                wanted[owners],
+                seeds[parents],
+                wanted[parents],
                 np.array(self.probabilities, float),
                 routes.chain,
                 span,
@@ -97,10 +98,11 @@ class Measured:
                 quantities,
                 part_sums,
             )
-            sums[owners] += part_sums
-            opening = starts == intervals.starts[owners]
-            ends[owners[opening], 0] = span.demand[starts[opening] - span.origin]
-            ends[owners, 1] = span.demand[stops - 1 - span.origin]
+            sums[parents] += part_sums
+            # An interval's first part has its first object. Each later part overwrites the last.
+            is_first = starts == intervals.starts[parents]
+            ends[parents[is_first], 0] = span.demand[starts[is_first] - span.first_rank]
+            ends[parents, 1] = span.demand[stops - 1 - span.first_rank]
         return Summary(sums.swapaxes(0, 1)[None], ends[None])
 
     def availability(self, seed: int | np.ndarray, words: np.ndarray) -> np.ndarray:
@@ -109,18 +111,16 @@ class Measured:
         bitmaps = np.empty((len(self.link_bits), len(words)), np.uint64)
         for shard, here in self._by_shard(words * WORD):
             local = words[here] % (self.table.shard_size // WORD)
-            span = slice(local.min() * WORD, (local.max() + 1) * WORD)
-            bitmaps[:, here] = self._given_links(shard, span)[:, local - local.min()]
+            within = slice(local.min() * WORD, (local.max() + 1) * WORD)
+            bitmaps[:, here] = self._given_links(shard, within)[:, local - local.min()]
         return bitmaps
 
     def describe(self, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         demand, quantities = np.empty(len(ranks)), np.empty((self.quantity_count, len(ranks)))
         for shard, here in self._by_shard(ranks):
-            objects = self._objects(shard, ranks[here] % self.table.shard_size)
-            demand[here], quantities[:, here] = (
-                objects[0],
-                quantities_of(*objects, self.quantity_count),
-            )
+            shard_demand, size, limit = self._objects(shard, ranks[here] % self.table.shard_size)
+            demand[here] = shard_demand
+            quantities[:, here] = quantities_of(shard_demand, size, limit, self.quantity_count)
         return demand, quantities
 
     def sizes(self) -> np.ndarray:
@@ -129,11 +129,11 @@ class Measured:
 
     def sizes_by_shard(self) -> Iterator[np.ndarray]:
         """Yield the bytes of every object, a shard at a time."""
-        for index in range(-(-self.objects // self.table.shard_size)):
+        for index in range(math.ceil(self.objects / self.table.shard_size)):
             yield self.table.shard("size", index)
 
     def _by_shard(self, ranks: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield each shard that holds any of the ranks, in order, with their positions."""
+        """Yield in order each shard that holds any of the ranks, with these ranks' positions."""
         shards = ranks // self.table.shard_size
         order = np.argsort(shards, kind="stable")
         firsts = np.flatnonzero(np.diff(shards[order], prepend=-1)).tolist()
@@ -157,12 +157,13 @@ class Measured:
         size = np.ascontiguousarray(self.table.shard("size", shard)[which], np.int64)
         return demand, size, int(self.size_limit)
 
-    def _given_links(self, shard: int, span: slice) -> np.ndarray:
+    def _given_links(self, shard: int, within: slice) -> np.ndarray:
         """Pack the table's links into bitmaps of shape (link, word). Drawn links give no rows."""
         if not self.link_bits:
             return np.empty((0, 0), np.uint64)
-        masks = self.table.shard("links", shard)[span]
-        packed = np.zeros((len(self.link_bits), -(-len(masks) // WORD) * 8), np.uint8)
+        masks = self.table.shard("links", shard)[within]
+        words = math.ceil(len(masks) / WORD)
+        packed = np.zeros((len(self.link_bits), 8 * words), np.uint8)
         for link, bit in enumerate(self.link_bits):
             if bit is not None:
                 bits = np.packbits((masks & np.uint64(1 << bit)) != 0, bitorder="little")

@@ -22,19 +22,22 @@ _MOMENT_BITS = 16
 def _digit_masks(weights: Sequence[int]) -> tuple[np.uint64, ...]:
     """For each binary digit of the positions' weights, mark the positions in which it is 1."""
     return tuple(
-        np.uint64(sum((weight >> digit & 1) << bit for bit, weight in enumerate(weights)))
+        np.uint64(sum(((weight >> digit) & 1) << bit for bit, weight in enumerate(weights)))
         for digit in range(max(weights).bit_length())
     )
 
 
 _POSITION_MASKS, _TRIANGLE_MASKS = _digit_masks(range(WORD)), _digit_masks(TRIANGLES)
+#: The packed moments of a word with a single set bit, by the bit's position.
 _OF_A_BIT = np.array(
-    [1 | at << _MOMENT_BITS | TRIANGLES[at] << 2 * _MOMENT_BITS for at in range(WORD)]
+    [1 | (at << _MOMENT_BITS) | (TRIANGLES[at] << (2 * _MOMENT_BITS)) for at in range(WORD)]
 )
 _OF_A_FULL_WORD = int(_OF_A_BIT.sum())
+#: The bits of every byte, with the shape (bit, value).
+_BITS_OF_A_BYTE = (np.arange(256) >> np.arange(8)[:, None]) & 1
 #: The packed moments of one byte, by the byte's place in its word and by its value.
-_OF_A_BYTE = _OF_A_BIT.reshape(8, 8) @ (np.arange(256) >> np.arange(8)[:, None] & 1)
-#: Up to this many words, as in a merge's rescans, to look up bytes is faster than to count bits.
+_OF_A_BYTE = _OF_A_BIT.reshape(8, 8) @ _BITS_OF_A_BYTE
+#: Up to this many words, as in a merge's rescans, looking up bytes is faster than counting bits.
 _FEW_WORDS = 8
 
 
@@ -50,7 +53,7 @@ def moments_of(bitmaps: np.ndarray, row: int, words: int, highest: int, out: np.
         for word in range(words):
             bits, moments = np.int64(bitmaps[row, word]), 0
             for place in range(8):
-                moments += _OF_A_BYTE[place, bits >> 8 * place & 255]
+                moments += _OF_A_BYTE[place, (bits >> (8 * place)) & 255]
             out[row, word] = moments
         return load(out, (row, 0))
     counted = _counted(load(bitmaps, (row, 0)), highest)
@@ -66,14 +69,14 @@ def _counted(bits: Any, highest: int) -> Any:
     moments = popcount(bits)
     if highest >= 1:
         for digit in range(len(_POSITION_MASKS)):
-            moments += popcount(bits & _POSITION_MASKS[digit]) << _MOMENT_BITS + digit
+            moments += popcount(bits & _POSITION_MASKS[digit]) << (_MOMENT_BITS + digit)
     if highest >= 2:
         for digit in range(len(_TRIANGLE_MASKS)):
-            moments += popcount(bits & _TRIANGLE_MASKS[digit]) << 2 * _MOMENT_BITS + digit
+            moments += popcount(bits & _TRIANGLE_MASKS[digit]) << (2 * _MOMENT_BITS + digit)
     return moments
 
 
 @inlined
 def moment(moments: Any, which: int) -> Any:
     """Unpack moment number `which`, from 0 to 2."""
-    return moments >> which * _MOMENT_BITS & (1 << _MOMENT_BITS) - 1
+    return (moments >> (which * _MOMENT_BITS)) & ((1 << _MOMENT_BITS) - 1)

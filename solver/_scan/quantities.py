@@ -1,6 +1,6 @@
 """What each measured object adds to each `Quantity` of a scan.
 
-A catalog with sizes has seven quantities, which for a whole chunk take longer to write to memory
+A catalog with sizes has seven quantities, which for a whole shard take longer to write to memory
 than to add up. So the scan works them out a tile at a time, in the processor's cache, and only for
 the objects that it was asked about.
 """
@@ -34,9 +34,8 @@ def fill_quantities(
         quantities[Quantity.REQUESTS.value, at] = demand[at]
     for at in range(len(demand)):
         traffic = demand[at] * size[at]
-        quantities[Quantity.TRAFFIC.value, at] = quantities[Quantity.ALL_TRAFFIC.value, at] = (
-            traffic
-        )
+        quantities[Quantity.TRAFFIC.value, at] = traffic
+        quantities[Quantity.ALL_TRAFFIC.value, at] = traffic
     for at in range(len(demand)):
         quantities[Quantity.OVERSIZE_TRAFFIC.value, at] = 0.0
         quantities[Quantity.OVERSIZE_REQUESTS.value, at] = 0.0

@@ -19,7 +19,8 @@ FIT_TOLERANCE = 1e-13
 _MIDDLE = (WORD - 1) / 2
 #: A position's squared distance from the middle is twice this whole number, plus 1/4.
 TRIANGLES = tuple(int((position - _MIDDLE) ** 2) // 2 for position in range(WORD))
-#: The best constant for that distance squared, and the best multiple of it for its cube.
+#: For a position's distance d from the middle of its word, the least-squares fit of d ** 2 is the
+#: constant `_VARIANCE`, and the least-squares fit of d ** 3 is `_SKEW` * d.
 _VARIANCE, _SKEW = (WORD**2 - 1) / 12, (3 * WORD**2 - 7) / 20
 
 
@@ -33,10 +34,11 @@ def fill_powers(
     out: np.ndarray,
     row: int,
 ) -> None:
-    """Write `(first + i * step) ** -alpha` to `out[row, i]`, for a whole number of vectors.
+    """Write `(first + i * step) ** -alpha` to `out[row, i]`, for each i below `count`.
 
     This is the binomial series around the middle rank, summed until its terms are below rounding.
-    At the head of the catalog, where it would converge slowly, it is `pow` itself.
+    At the head of the catalog, where the series would converge slowly, `pow` is called instead.
+    `count` must be a multiple of `WIDTH`, and `terms` is working memory for the series.
     """
     reach = (count - 1) * step / 2
     middle = first + reach
@@ -46,11 +48,11 @@ def fill_powers(
         return
 
     terms[0] = math.pow(middle, -alpha)
-    degree, size = 0, 1.0
-    while size > 1e-18:
+    degree, term_size = 0, 1.0
+    while term_size > 1e-18:
         ratio = (alpha + degree) / (degree + 1)
         terms[degree + 1] = -ratio * terms[degree]
-        size *= ratio * reach / middle
+        term_size *= ratio * reach / middle
         degree += 1
     for index in range(0, count, WIDTH):
         offsets = (as_reals(positions() + index) * step - reach) * (1 / middle)
@@ -64,7 +66,8 @@ def fill_powers(
 def degree_of_fit(alpha: float, first: int) -> int:
     """Return the least degree with which a word's demand is within `FIT_TOLERANCE`, or 0 for none.
 
-    The word is any after the first `first` objects. The error is the first Taylor term left out.
+    The degree holds for every word from rank `first` on. The error is estimated by the first term
+    of the Taylor series that the fit leaves out.
     """
     second, rank = alpha * (alpha + 1) / 2, float(first)
     if second * (_MIDDLE**2 - _VARIANCE) <= FIT_TOLERANCE * rank**2:
@@ -105,7 +108,7 @@ def harmonic_number(objects: int, alpha: float) -> float:
         growth = (1 - alpha) * math.log(objects / head)
         if abs(growth) > 1:
             parts.append((objects ** (1 - alpha) - head ** (1 - alpha)) / (1 - alpha))
-        else:  # That difference cancels near alpha = 1.
+        else:  # The difference above would lose its digits near alpha = 1.
             ratio = math.expm1(growth) / growth if growth else 1
             parts.append(head ** (1 - alpha) * math.log(objects / head) * ratio)
         for rank, sign in ((float(objects), 1), (float(head), -1)):

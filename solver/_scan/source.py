@@ -40,10 +40,12 @@ class Quantity(IntEnum):
     SIZE = 2
     #: The object's demand.
     REQUESTS = 3
-    #: The traffic and the demand of an *oversize* object, which is larger than the budget.
+    #: The traffic of an *oversize* object, which is larger than the budget. It is 0 for any other.
     OVERSIZE_TRAFFIC = 4
+    #: The demand of an oversize object. It is 0 for any other.
     OVERSIZE_REQUESTS = 5
-    #: The traffic of any object. Unlike the sum of its two parts, it rounds alike for all budgets.
+    #: The traffic of any object. Unlike TRAFFIC + OVERSIZE_TRAFFIC, its sum has the same rounding
+    #: errors under every budget.
     ALL_TRAFFIC = 6
 
 

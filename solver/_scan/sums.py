@@ -31,7 +31,8 @@ from .series import degree_of_fit, fill_fits, fill_powers
 from .source import Quantity
 
 TILE = WIDTH * WORD
-#: Tiles whose sums are gathered before they join an interval's, to keep rounding errors small.
+#: The number of tiles in a subtotal. Adding subtotals to an interval's sums, and not single tiles,
+#: keeps rounding errors small.
 _TILES_PER_SUBTOTAL = 512
 
 
@@ -56,7 +57,7 @@ class Scratch(NamedTuple):
 
 @inlined
 def _leave_out_beyond(objects: int, reached: np.ndarray) -> int:
-    """Keep all but a tile's first `objects` objects off every route. Return the words in use."""
+    """Mark all but a tile's first `objects` objects as left out. Return how many words remain."""
     if objects >= TILE:
         store(reached, (0, 0), filled(0))
         return WIDTH
@@ -68,10 +69,10 @@ def _leave_out_beyond(objects: int, reached: np.ndarray) -> int:
 
 
 @inlined
-def _holds(drawn: tuple[int, int], seed: int, first: int, words: int) -> bool:
+def _is_drawn(drawn: tuple[int, int], seed: int, first: int, words: int) -> bool:
     """Tell whether the tile that was drawn last holds `words` words from rank `first`, for a seed.
 
-    `drawn` is that tile's seed and first word. A merge rescans many short intervals under one seed,
+    `drawn` is the tile's seed and first word. A merge rescans many short intervals under one seed,
     and neighbouring intervals then share a tile.
     """
     return seed == drawn[0] and 0 <= first // WORD - drawn[1] <= WIDTH - words
@@ -115,6 +116,9 @@ def scan_zipf(
 
     Beyond the head of the catalog, demand is a parabola or a line across a word. There a word's
     sum follows from the moments of its bits, which all exponents share.
+
+    `seeds` has the shape (interval, seed), `wanted` has the shape (interval, route), and `chain` is
+    `Routes.chain`. `demand` is working memory with the shape (exponent, `TILE`).
     """
     tile, reached, carried, moments = scratch
     degrees = np.empty(len(alphas), np.int64)
@@ -135,13 +139,13 @@ def scan_zipf(
             moments_of(reached, 0, words, highest, moments)
 
             for seed in range(seeds.shape[1]):
-                if not _holds(drawn, seeds[interval, seed], first, words):
+                if not _is_drawn(drawn, seeds[interval, seed], first, words):
                     drawn = seeds[interval, seed], first // WORD
                     draw_tile(drawn[0], probabilities, drawn[1], tile)
                 for route in range(len(chain)):
                     bits = route_tile(route, chain, tile, first // WORD - drawn[1], reached)
                     store(carried, (0, 0), bits)
-                    # The moments are whole numbers, so a route's are an exact difference.
+                    # A route's moments are a difference of whole numbers, and so are exact.
                     up_to_here = moments_of(reached, route + 1, words, highest, moments)
                     if not wanted[interval, route]:
                         continue
@@ -158,12 +162,15 @@ def scan_zipf(
                         subtotal[seed, route, 1 + row] += part
 
             if first + TILE >= stop or ((first - start) // TILE + 1) % _TILES_PER_SUBTOTAL == 0:
-                _move(subtotal, sums, interval)
+                _flush(subtotal, sums, interval)
 
 
 @inlined
-def _move(subtotal: np.ndarray, sums: np.ndarray, interval: int) -> None:
-    """Add `subtotal[seed, route]`, a count and each exponent's demand, to an interval's sums."""
+def _flush(subtotal: np.ndarray, sums: np.ndarray, interval: int) -> None:
+    """Add the subtotals to an interval's sums, and reset them to 0.
+
+    `subtotal[seed, route]` holds a count, and then the demand under each exponent.
+    """
     for seed in range(subtotal.shape[0]):
         for route in range(subtotal.shape[1]):
             for row in range(len(sums)):
@@ -176,14 +183,15 @@ def _move(subtotal: np.ndarray, sums: np.ndarray, interval: int) -> None:
 class Span(NamedTuple):
     """Measured objects of consecutive ranks."""
 
-    #: The rank of the first object, which is a multiple of 64.
-    origin: int
+    #: The rank of the first object, from 0. It is a multiple of 64.
+    first_rank: int
     demand: np.ndarray
     #: The objects' bytes, or an empty array if the objects have no sizes.
     size: np.ndarray
+    #: The bytes of the largest object that may be stored.
     size_limit: int
     #: The links as bitmaps of shape (link, word), padded by a tile. Drawn links have no rows.
-    given: np.ndarray
+    given_links: np.ndarray
 
 
 @kernel
@@ -205,7 +213,7 @@ def scan_measured(
     that follow each other are scanned together, so that they share each tile's quantities.
     """
     tile, reached, carried, _ = scratch
-    origin, demand, size, size_limit, given = span
+    first_rank, demand, size, size_limit, given_links = span
     drawn, group_stop = (0, -WIDTH), 0
     while group_stop < len(starts):
         group_start, start, stop = group_stop, starts[group_stop], stops[group_stop]
@@ -213,16 +221,18 @@ def scan_measured(
             group_stop += 1
         for first in range(start, stop, TILE):
             words = _leave_out_beyond(stop - first, reached)
-            at, end = first - origin, min(first + TILE, stop) - origin
+            at, end = first - first_rank, min(first + TILE, stop) - first_rank
             all_fit = fill_quantities(demand[at:end], size[at:end], size_limit, quantities)
-            for link in range(len(given)):
-                store(tile, (link, 0), load(given, (link, at // WORD)))
+            for link in range(len(given_links)):
+                store(tile, (link, 0), load(given_links, (link, at // WORD)))
             for interval in range(group_start, group_stop):
                 for seed in range(seeds.shape[1]):
-                    if len(given) == 0 and not _holds(drawn, seeds[interval, seed], first, words):
+                    if len(given_links) == 0 and not _is_drawn(
+                        drawn, seeds[interval, seed], first, words
+                    ):
                         drawn = seeds[interval, seed], first // WORD
                         draw_tile(drawn[0], probabilities, drawn[1], tile)
-                    skipped = 0 if len(given) else first // WORD - drawn[1]
+                    skipped = 0 if len(given_links) else first // WORD - drawn[1]
                     for route in range(len(chain)):
                         bits = route_tile(route, chain, tile, skipped, reached)
                         if wanted[interval, route] and any_set(bits):

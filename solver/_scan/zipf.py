@@ -23,6 +23,7 @@ class Zipf:
 
     objects: int
     alphas: tuple[float, ...]
+    #: The probability that each link reaches an object.
     probabilities: tuple[float, ...]
 
     @property
@@ -66,7 +67,7 @@ class Zipf:
 
 @kernel
 def _powers(ranks: np.ndarray, alpha: float) -> np.ndarray:
-    """Call the C library's `pow`. The last bit of NumPy's depends on the processor."""
+    """Call the C library's `pow`, as the last bit of NumPy's `power` depends on the processor."""
     powers = np.empty(len(ranks))
     for index in range(len(ranks)):
         powers[index] = math.pow(ranks[index] + 1.0, -alpha)

@@ -13,13 +13,16 @@ import numpy as np
 from .._kernels import WIDTH, aligned, any_set, filled, inlined, kernel, load, positions, store
 
 GENERATOR = "splitmix64-1"
+#: The number of objects in a *word*, which is one uint64 of a link's bitmap.
 WORD = 64
-#: Rows of scratch that `draw_tile` needs below the links', for the binary digits of a link's index.
+#: The rows that `draw_tile` needs after the links' rows, for the binary digits of a link's index.
 DIGITS = 6
-#: A tile is hardly ever settled in fewer rounds, so the check for its end starts only after these.
+#: A tile is hardly ever settled in fewer rounds than this, so earlier rounds skip the check for it.
 _SURE_ROUNDS = 10
 
+#: A word with every bit set.
 ALL = np.uint64(2**64 - 1)
+#: SplitMix64's increment. Its two multipliers follow.
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
@@ -42,7 +45,8 @@ def _bernoulli(key: Any, probability: float, steps: Any) -> Any:
     """Set each bit with exactly the given probability.
 
     Each object compares a uniform number with the probability, one binary digit a round. A round
-    settles half of the objects, and 0.5 takes a single one.
+    settles half of the undecided objects, and a probability of 0.5 takes a single round. `steps` is
+    the generator's offset for each word of the tile.
     """
     chosen, undecided = filled(0), filled(ALL)
     depth = 0
@@ -63,7 +67,7 @@ def _bernoulli(key: Any, probability: float, steps: Any) -> Any:
 def _assign_unreached(seed: int, unreached: Any, steps: Any, links: int, tile: np.ndarray) -> None:
     """Give each object that no link reaches to one link, exactly uniformly.
 
-    An object draws the binary digits of an index, and again while that is beyond the last link.
+    An object draws the binary digits of an index, and draws again if there is no such link.
     Late attempts have few words left, and still take the whole tile: on AVX2, the mispredicted
     branches of picking those words out cost what the smaller draw saves.
     """
@@ -72,21 +76,22 @@ def _assign_unreached(seed: int, unreached: Any, steps: Any, links: int, tile: n
         places += 1
     pending, attempt = unreached, 0
     while any_set(pending):
+        # `beyond` marks the indices above the last link's, compared from the lowest digit up.
         beyond = filled(0)
         for place in range(places):
             digits = _mix(steps + splitmix(splitmix(seed, 2 * place + 1), attempt))
             if attempt:  # Only the pending objects take the new digit.
                 kept = load(tile, (links + place, 0))
-                digits = kept ^ (kept ^ digits) & pending
+                digits = kept ^ ((kept ^ digits) & pending)
             store(tile, (links + place, 0), digits)
-            beyond = beyond & digits if (links - 1) >> place & 1 else beyond | digits
+            beyond = beyond & digits if ((links - 1) >> place) & 1 else beyond | digits
         pending &= beyond
         attempt += 1
     for link in range(links):
         assigned = unreached
         for place in range(places):
             digits = load(tile, (links + place, 0))
-            assigned &= digits if link >> place & 1 else ~digits
+            assigned &= digits if (link >> place) & 1 else ~digits
         store(tile, (link, 0), load(tile, (link, 0)) | assigned)
 
 

@@ -22,9 +22,9 @@ def price_order(prices: np.ndarray) -> np.ndarray:
 class Routes:
     """The distinct routes under several price lists.
 
-    A route is a link together with the set of links preferred to it: that decides which objects
-    it carries. A gamma that passes the prices of L links makes L price orders, but fewer than
-    3 L routes, and the scan sums each route once.
+    A route is a link together with the set of links preferred to it, which decides what objects
+    the link carries. Take L links, of which one has a price that rises with gamma past all other
+    prices. This gives L price orders, and so L x L links to add up, but fewer than 3 L routes.
     """
 
     #: Each route's link, and the bit mask of the links preferred to it.
@@ -43,10 +43,10 @@ class Routes:
         The second number is 1 + the index of an earlier route whose link and preferred links are
         together this route's preferred links. It is 0 if no link is preferred. Shape: (route, 2).
         """
-        ending = {0: 0}
-        for number, (link, preferred) in enumerate(self.keys, start=1):
-            ending.setdefault(preferred | 1 << link, number)
-        return np.array([(link, ending[preferred]) for link, preferred in self.keys])
+        row_of_links = {0: 0}
+        for row, (link, preferred) in enumerate(self.keys, start=1):
+            row_of_links.setdefault(preferred | (1 << link), row)
+        return np.array([(link, row_of_links[preferred]) for link, preferred in self.keys])
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -72,6 +72,7 @@ class Routes:
 
 
 def _keys(order: np.ndarray) -> list[tuple[int, int]]:
+    """List the routes of one price order, in the form of `Routes.keys`."""
     keys, preferred = [], 0
     for link in order.tolist():
         keys.append((link, preferred))
@@ -86,7 +87,7 @@ def route_tile(
     """Do `Routes.carried` for one route of a tile, from its word `at` on, inside a kernel.
 
     Take the routes in order. The caller sets the bits of `reached[0]` for objects to leave out,
-    which must include all beyond the tile.
+    which must include all objects beyond the tile.
     """
     before = load(reached, (chain[route, 1], 0))
     after = before | load(tile, (chain[route, 0], at))
