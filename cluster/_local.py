@@ -41,6 +41,9 @@ _CONFIG = {
     # A configured lifetime is meant for SLURM jobs. Nothing would replace a local worker that ends.
     "distributed.worker.lifetime.duration": None,
     "distributed.worker.memory.monitor-interval": "500ms",
+    # Dask has the C library hand freed memory back at once. A task that reads a file block by
+    # block then spends much of its time in getting that memory again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     # Workers keep no results, so there is nothing to spill, and a paused one would never resume.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,

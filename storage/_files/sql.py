@@ -50,6 +50,8 @@ def connect(memory: int, spill: Path, threads: int = CPU_COUNT) -> Generator[Con
         "threads": max(1, min(threads, memory // THREAD_MEMORY)),
         "temp_directory": str(spill),
         "preserve_insertion_order": False,
+        # A query that writes many files holds back fewer rows, which saves memory and time.
+        "partitioned_write_flush_threshold": 2**16,
         "autoinstall_known_extensions": False,
         "autoload_known_extensions": False,
         "python_enable_replacements": False,

@@ -74,7 +74,7 @@ WITH prefixes AS (
 SELECT (start >> 64::UHUGEINT)::UBIGINT AS high, (start & {2**64 - 1}::UHUGEINT)::UBIGINT AS low,
     arg_max_null(rule, bits * {2**32} - coalesce(rule, 0)) AS rule,
     arg_max_null(links, bits * {2**32} - coalesce(rule, 0)) AS links
-FROM candidates WHERE start IS NOT NULL GROUP BY start
+FROM candidates WHERE start IS NOT NULL GROUP BY start ORDER BY start
 """
 
 
@@ -101,7 +101,7 @@ def load_link_map(job: Job, name: str) -> LinkMap:
         raise InputError(f"{name}: the match {faulty[0][:80]!r} {faulty[1]}")
 
     def kept(query: str) -> Location:
-        write_parquet(connection, query, path := job.new_path())
+        write_parquet(connection, query, path := job.new_path(), "PRESERVE_ORDER")
         return job.keep(path)
 
     rules = kept("SELECT rule, text, host, path, bits, links FROM all_rules")

@@ -9,6 +9,8 @@ from pathlib import Path
 from .._files import Connection, one_row, parquet_sql, write_parquet
 from .job import Job
 
+_SUMMED = ("reason", "demand", "size", "sent", "length", "is_range", "sample_interval")
+
 
 def sum_by_object(job: Job, rows: str, given: frozenset[str], origins: str | None = None) -> Path:
     """Group a part's counted rows, whose columns other than the `given` ones are NULL.
@@ -19,11 +21,12 @@ def sum_by_object(job: Job, rows: str, given: frozenset[str], origins: str | Non
     counted = f"(FROM {rows} WHERE reason = 0)"
     if origins:
         # A request that is left out, such as a revalidation, still shows where its object is.
+        # So its row stays, but without any value to add up.
+        values = ", ".join(f"if(reason = 0, {name}, NULL) AS {name}" for name in _SUMMED)
         counted = (
-            f"(SELECT * EXCLUDE (links) FROM {counted} UNION ALL BY NAME "
-            f"SELECT object, origin_address FROM {rows} WHERE reason > 0)"
+            f"(SELECT object, {values}, origins.links, rule "
+            f"FROM {rows} LEFT JOIN {origins} USING (origin_address))"
         )
-        counted = f"(FROM {counted} LEFT JOIN {origins} USING (origin_address))"
         given |= {"links", "rule"}
     path = job.new_path()
     write_parquet(job.connection, _sums_sql(counted, given), path)
