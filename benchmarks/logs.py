@@ -11,10 +11,12 @@ import tempfile
 from pathlib import Path
 
 from ingest import MEMORY_LIMIT, RANKS_PER_REQUEST, run_sql, scale_and_folder
-from measure import CACHESWEEP, Run, Targets, run
+from measure import CACHESWEEP, Run, Targets, median, run
 
 LINES = 10**8
 PREFIXES = 10**6
+#: The two short runs take turns this often, and the medians count.
+REPEATS = 5
 # The bare query gets enough memory to group without the disk.
 BARE_MEMORY_LIMIT = "2GiB"
 
@@ -98,8 +100,9 @@ def main() -> int:
         folder = Path(name)
         run_sql(generate_log(lines // 10, "access.log"), folder)
         print(f"{lines // 10:,} lines")
-        bare = show("bare DuckDB", run_sql(PARSE_AND_GROUP, folder))
-        tenth = show("cachesweep ingest", run(ingest, folder))
+        pairs = [(run_sql(PARSE_AND_GROUP, folder), run(ingest, folder)) for _ in range(REPEATS)]
+        bare = show("bare DuckDB", median([pair[0] for pair in pairs]))
+        tenth = show("cachesweep ingest", median([pair[1] for pair in pairs]))
         if (expected := [*map(int, run_sql(TOTALS, folder).output.split())]) != totals(tenth):
             sys.exit(f"DuckDB found {expected} objects and bytes, but:\n{tenth.output}")
         targets.at_most("time over bare DuckDB's", tenth.seconds / bare.seconds, MOST_TIMES_BARE)

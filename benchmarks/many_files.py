@@ -96,12 +96,12 @@ def drive(folder: Path, workers: int) -> ClusterRun:
     return ClusterRun(seconds, started - start, serial, driver, worker, hashes(out))
 
 
-def on_workers(lines: int, counts: list[int], parent: Path | None) -> list[ClusterRun]:
-    """Ingest a new log with each number of workers, from a new process each time."""
+def on_one_and_two_workers(lines: int, parent: Path | None) -> list[ClusterRun]:
+    """Ingest a new log with one worker and then with two, from a new process each time."""
     runs = []
     with tempfile.TemporaryDirectory(dir=parent) as name:
         run_sql(generate_log(lines, "logs", "FILE_SIZE_BYTES '16MB'"), Path(name))
-        for workers in counts:
+        for workers in 1, 2:
             with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as process:
                 runs.append(result := process.submit(drive, Path(name), workers).result())
             print(
@@ -110,6 +110,10 @@ def on_workers(lines: int, counts: list[int], parent: Path | None) -> list[Clust
                 f"serial; driver {result.driver_gib:.2f} GiB, worker {result.worker_gib:.2f} GiB",
                 flush=True,
             )
+    one, two = runs
+    if one.hashes != two.hashes:
+        sys.exit(f"the cluster has changed the hashes: {one.hashes} and {two.hashes}")
+    print(f"two workers are {one.seconds / two.seconds:.2f} times as fast as one")
     return runs
 
 
@@ -118,12 +122,10 @@ def main() -> int:
     with tempfile.TemporaryDirectory(dir=arguments.folder) as name:
         compare_with_one_file(Path(name), targets)
     lines = round(LINES * arguments.scale)
-    one, two = on_workers(lines // 10, [1, 2], arguments.folder)
-    if one.hashes != two.hashes:
-        sys.exit(f"the cluster has changed the hashes: {one.hashes} and {two.hashes}")
-    targets.at_least("speed of two workers over one's", one.seconds / two.seconds, LEAST_SPEED_UP)
-    (full,) = on_workers(lines, [2], arguments.folder)
-    growth = full.driver_gib / two.driver_gib
+    _, tenth = on_one_and_two_workers(lines // 10, arguments.folder)
+    one, full = on_one_and_two_workers(lines, arguments.folder)
+    targets.at_least("speed of two workers over one's", one.seconds / full.seconds, LEAST_SPEED_UP)
+    growth = full.driver_gib / tenth.driver_gib
     targets.at_most("driver's peak over that for a tenth", growth, MOST_DRIVER_GROWTH)
     targets.at_most(f"worker's peak in GiB with {MEMORY_LIMIT}", full.worker_gib, MOST_WORKER_GIB)
     return targets.missed

@@ -54,7 +54,7 @@ def export(catalog: Path, file: Path) -> None:
 
     trace = open_trace(catalog)
     with file.open("wb") as records:
-        for index in range(-(-trace.requests // trace.chunk_size)):
+        for index in range(math.ceil(trace.requests / trace.chunk_size)):
             ranks = trace.chunk("rank", index)
             rows = np.zeros(len(ranks), "<u4,<u8,<u4,<i8")
             rows["f1"], rows["f2"], rows["f3"] = ranks + 1, 1, -1

@@ -1,6 +1,6 @@
-from .job import Capacity
+from .attempt import Resources
 from .pipeline import ingest
 from .report import IngestReport
 from .tasks import Call, Runner
 
-__all__ = ["Call", "Capacity", "IngestReport", "Runner", "ingest"]
+__all__ = ["Call", "IngestReport", "Resources", "Runner", "ingest"]

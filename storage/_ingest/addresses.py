@@ -1,4 +1,8 @@
-"""IP addresses in SQL, as numbers of 128 bits. IPv4 lies in `::ffff:0:0/96`, as usual."""
+"""Turn IP addresses into numbers of 128 bits, in SQL.
+
+A link map mixes prefixes of IPv4 and IPv6. With IPv4 placed in `::ffff:0:0/96`, as is usual, every
+prefix is a range of numbers, and one search serves both families.
+"""
 
 FIRST_IPV4 = 0xFFFF << 32
 

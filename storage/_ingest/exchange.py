@@ -11,19 +11,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .._files import Location, write_parquet
-from .job import Capacity, Job
+from .attempt import Attempt, Resources
 
 #: A task writes no more parts, as each takes a buffer and a file.
 MOST_PARTS = 64
+#: The memory that a grouping takes for each row, at most.
 _BYTES_PER_ROW = 100
 #: So many rows are worth a task of their own, even if more would fit into memory.
 _ROWS_PER_TASK = 2**21
 
 
 class Part(NamedTuple):
-    """One of `of` parts."""
+    """One part of the rows."""
 
     number: int
+    #: The number of all parts.
     of: int
 
     @property
@@ -45,13 +47,15 @@ class Dealt:
         return [self.folder / f"{n}-{i}" for n in numbers for i in range(self.files[n])]
 
     def is_coarser(self, part: Part) -> bool:
+        """Tell whether these rows were dealt into fewer parts than are being read."""
         return len(self.files) < part.of
 
 
-def part_count(rows: int, worker: Capacity) -> int:
+def part_count(rows: int, worker: Resources) -> int:
     """Return enough parts for each to fit into a busy worker's memory, and to share the work."""
     for_memory = rows * _BYTES_PER_ROW * worker.tasks_at_once / worker.memory
-    return 2 ** math.ceil(math.log2(max(for_memory, min(rows / _ROWS_PER_TASK, MOST_PARTS), 1)))
+    for_sharing = min(rows / _ROWS_PER_TASK, MOST_PARTS)
+    return 2 ** math.ceil(math.log2(max(for_memory, for_sharing, 1)))
 
 
 def all_parts(count: int) -> list[Part]:
@@ -61,21 +65,22 @@ def all_parts(count: int) -> list[Part]:
 class Dealer:
     """Writes the rows of one task."""
 
-    def __init__(self, job: Job, parts: int) -> None:
-        self._job = job
-        self._folder = job.new_folder()
+    def __init__(self, attempt: Attempt, parts: int) -> None:
+        self._attempt = attempt
+        self._folder = attempt.new_folder()
+        #: The number of files that each part has so far.
         self._files = [0] * min(parts, MOST_PARTS)
 
     def add(self, query: str, part: str | None = None) -> None:
         """Add rows to the parts that the SQL `part` gives, or else by the hash of their id."""
-        job, count = self._job, len(self._files)
+        attempt, count = self._attempt, len(self._files)
         if count == 1:
-            write_parquet(job.connection, query, self._folder / f"0-{self._files[0]}")
+            write_parquet(attempt.connection, query, self._folder / f"0-{self._files[0]}")
             self._files[0] += 1
             return
-        written = job.new_path()
+        written = attempt.new_path()
         query = f"SELECT *, {part or f'hash(object) % {count}'} AS part FROM ({query})"
-        write_parquet(job.connection, query, written, "PARTITION_BY part")
+        write_parquet(attempt.connection, query, written, "PARTITION_BY part")
         for file in written.glob("*/*"):
             number = int(file.parent.name.removeprefix("part="))
             file.rename(self._folder / f"{number}-{self._files[number]}")
@@ -87,4 +92,4 @@ class Dealer:
         return sorted(self._folder.iterdir())
 
     def keep(self) -> Dealt:
-        return Dealt(self._job.keep(self._folder), tuple(self._files))
+        return Dealt(self._attempt.keep(self._folder), tuple(self._files))

@@ -1,4 +1,8 @@
-"""The lines of ingest's report, each with its label."""
+"""Write the lines of ingest's report, each with its label.
+
+An ingest guesses much: a file's format, its columns' roles, and which requests a cache could serve.
+The report states each guess and accounts for every row, so that the user can see a wrong guess.
+"""
 
 import json
 from collections import defaultdict
@@ -7,7 +11,7 @@ from typing import Any
 
 from .._catalog import Catalog
 from .._logs import LEFT_OUT, MARKED_UNCACHED, is_elapsed
-from .job import Plan
+from .attempt import Setup
 from .link_map import RuleUse
 from .parsing import Input
 from .ranking import ObjectCounts, Ranking
@@ -19,7 +23,7 @@ Fact = tuple[str, str]
 
 
 def facts_of(
-    plan: Plan, catalog: Catalog, input: Input, ranking: Ranking, skipped: Mapping[str, int]
+    setup: Setup, catalog: Catalog, input: Input, ranking: Ranking, skipped: Mapping[str, int]
 ) -> Iterator[Fact]:
     tally, exponent = input.tally, ranking.zipf_exponent
     yield from _describe_sources(tally.sources)
@@ -40,11 +44,11 @@ def facts_of(
         yield from _describe_rules(ranking.rule_use)
     yield "sizes", _describe_sizes(catalog, ranking.counts)
     yield "Zipf exponent", "none" if exponent is None else f"{exponent:.3f} (maximum likelihood)"
-    if plan.keeps_trace:
+    if setup.keeps_trace:
         yield "trace", f"{_requests(tally.rows('counted'))}, {_describe_clock(tally)}"
     if input.note:
         yield "note", input.note
-    yield from (("note", note) for note in _notes(plan, tally, catalog.objects))
+    yield from (("note", note) for note in _notes(setup, tally, catalog.objects))
 
 
 def _describe_sources(sources: Sequence[Source]) -> Iterator[Fact]:
@@ -128,19 +132,19 @@ def _describe_clock(tally: Tally) -> str:
     return "without clock times"
 
 
-def _notes(plan: Plan, tally: Tally, objects: int) -> Iterator[str]:
+def _notes(setup: Setup, tally: Tally, objects: int) -> Iterator[str]:
     sources = tally.sources
     yield from next((source.notes for source in sources if source.notes), ())
     clocks = [count for count in tally.of("counted") if sources[count.source].has_times]
     if untimed := sum(count.rows - count.timed for count in clocks):
-        remedy = "check --time-unit" if plan.options.time_unit else "write ISO 8601 or Unix times"
+        remedy = "check --time-unit" if setup.options.time_unit else "write ISO 8601 or Unix times"
         yield f"requests whose times could not be read: {untimed:,}; {remedy}"
     if tally.is_sampled:
         yield "the log is a sample: requests, bytes and demand are multiplied by its intervals"
     if tally.of(MARKED_UNCACHED):
         yield "to plan for other caching rules than the CDN's, give --count-uncached"
     hints = [source.http_column for source in sources if source.http_column]
-    if hints and not plan.options.all_requests:
+    if hints and not setup.options.all_requests:
         yield f"every row counts, whatever its {hints[0]}; if that is HTTP's, name it with --field"
     may_hold_counts = not any(source.demand_column or source.is_log for source in sources)
     if may_hold_counts and tally.rows("counted") == objects > 1:

@@ -14,15 +14,17 @@ from typing import NamedTuple
 from .._catalog import HOST_AND_PATH, LinkRule
 from .._files import InputError, Location, literal, one_row, parquet_sql, write_parquet
 from .addresses import ADDRESS_MACROS, origin_sql
-from .job import Job
+from .attempt import Attempt
 from .sums import sum_by_object
 
+#: The report lists this many of the busiest rules, and of the idle rules.
 _LISTED = 5
-#: Each part names so many of the hosts that no rule matches.
+#: Each part names this many of the hosts that no rule matches.
 _HOSTS_KEPT = 1000
 _TRAFFIC = "demand * coalesce(size, 1)"
 _HOST_AND_PATH = f"{literal(HOST_AND_PATH.pattern)}, ['host', 'path']"
 
+# Each address takes the rule of the last range that starts at it or before it.
 _ORIGINS = """
 CREATE OR REPLACE TABLE origins AS
 WITH logged AS (
@@ -100,36 +102,38 @@ class LinkMap:
     #: The number and the links of the rule `*`, if there is one.
     other: tuple[int, int] | None
 
-    def sum_and_match(self, job: Job, rows: str, given: frozenset[str]) -> tuple[Path, Matches]:
+    def sum_and_match(
+        self, attempt: Attempt, rows: str, given: frozenset[str]
+    ) -> tuple[Path, Matches]:
         """Do `sum_by_object`, and give each object its `rule` and its `links`."""
-        connection, origins = job.connection, None
+        connection, origins = attempt.connection, None
         if self.ranges and "origin_address" in given:
-            origin, ranges = origin_sql("origin_address"), parquet_sql(job.fetch([self.ranges]))
+            origin, ranges = origin_sql("origin_address"), parquet_sql(attempt.fetch([self.ranges]))
             connection.execute(ADDRESS_MACROS)
             connection.execute(_ORIGINS.format(origin=origin, rows=rows, ranges=ranges))
             origins = "origins"
-        sums = parquet_sql([sum_by_object(job, rows, given, origins)])
-        matched = job.new_path()
-        write_parquet(connection, self._with_best_rules(job, sums), matched)
+        sums = parquet_sql([sum_by_object(attempt, rows, given, origins)])
+        matched = attempt.new_path()
+        write_parquet(connection, self._with_best_rules(attempt, sums), matched)
         objects = parquet_sql([matched])
         used = f"SELECT rule, sum({_TRAFFIC}) AS traffic, bit_or(links) AS links FROM {objects}"
         used += " GROUP BY rule"
         if origins:
             used += f" UNION ALL BY NAME SELECT DISTINCT rule FROM {origins}"
-        write_parquet(connection, used, path := job.new_path())
+        write_parquet(connection, used, path := attempt.new_path())
         (unmatched,) = one_row(connection, f"SELECT count(*) - count(rule) FROM {objects}")
-        hosts = _unmatched_hosts(job, objects) if unmatched else {}
-        return matched, Matches(job.keep(path), unmatched, hosts)
+        hosts = _unmatched_hosts(attempt, objects) if unmatched else {}
+        return matched, Matches(attempt.keep(path), unmatched, hosts)
 
-    def rule_use(self, job: Job, matches: Sequence[Matches]) -> RuleUse:
+    def rule_use(self, attempt: Attempt, matches: Sequence[Matches]) -> RuleUse:
         """Add up what the parts have matched. Refuse a map that leaves any object out."""
-        _require_all_matched(job, matches)
-        connection = job.connection
-        self._open(job)
+        _require_all_matched(attempt, matches)
+        connection = attempt.connection
+        self._open(attempt)
         connection.execute(
             "CREATE OR REPLACE TABLE used AS "
             "SELECT rule, coalesce(sum(traffic), 0) AS traffic, bit_or(links) AS reached "
-            f"FROM {parquet_sql(job.fetch([part.used for part in matches]))} GROUP BY rule"
+            f"FROM {parquet_sql(attempt.fetch([part.used for part in matches]))} GROUP BY rule"
         )
         shares = connection.execute(
             "SELECT text, traffic / (SELECT sum(traffic) FROM used) FROM used JOIN rules "
@@ -145,10 +149,10 @@ class LinkMap:
         # Rounded, as the last bits of a parallel sum differ from run to run.
         return RuleUse(links, shares, idle, first_idle or [], specific, round(unmatched_share, 4))
 
-    def rules_by_name(self, job: Job) -> list[LinkRule]:
+    def rules_by_name(self, attempt: Attempt) -> list[LinkRule]:
         """Return the rules that match by host and path, and `*`."""
-        self._open(job)
-        rows = job.connection.execute(
+        self._open(attempt)
+        rows = attempt.connection.execute(
             "SELECT text, host, path, links FROM rules WHERE bits IS NULL ORDER BY rule"
         ).fetchall()
         names = list(enumerate(self.link_names))
@@ -157,12 +161,12 @@ class LinkMap:
             for text, host, path, links in rows
         ]
 
-    def _with_best_rules(self, job: Job, sums: str) -> str:
+    def _with_best_rules(self, attempt: Attempt, sums: str) -> str:
         """Return a query in which a rule by name overrules one by address, and `*` is last."""
         rules, links = ["rule"], ["links"]
         joined = f"{sums} AS sums"
         if self.has_names:
-            self._open(job)
+            self._open(attempt)
             named = _BY_NAME.format(host_and_path=_HOST_AND_PATH, sums=sums)
             joined += f" LEFT JOIN ({named}) USING (object)"
             rules.insert(0, "named.rule")
@@ -175,14 +179,14 @@ class LinkMap:
             f"coalesce({', '.join(links)})::UBIGINT AS links) FROM {joined}"
         )
 
-    def _open(self, job: Job) -> None:
-        rules = parquet_sql(job.fetch([self.rules]))
-        job.connection.execute(f"CREATE OR REPLACE VIEW rules AS FROM {rules}")
+    def _open(self, attempt: Attempt) -> None:
+        rules = parquet_sql(attempt.fetch([self.rules]))
+        attempt.connection.execute(f"CREATE OR REPLACE VIEW rules AS FROM {rules}")
 
 
-def _unmatched_hosts(job: Job, objects: str) -> dict[str, float]:
+def _unmatched_hosts(attempt: Attempt, objects: str) -> dict[str, float]:
     """Return the traffic that no rule matches by host, or by first folder for ids without one."""
-    rows = job.connection.execute(
+    rows = attempt.connection.execute(
         "SELECT if(parts.host = '', regexp_extract(parts.path, '^/?[^/?]*/?'), parts.host), "
         f"sum({_TRAFFIC}) FROM (SELECT *, regexp_extract(object, {_HOST_AND_PATH}) AS parts "
         f"FROM {objects}) WHERE rule IS NULL GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT {_HOSTS_KEPT}"
@@ -190,7 +194,7 @@ def _unmatched_hosts(job: Job, objects: str) -> dict[str, float]:
     return dict(rows.fetchall())
 
 
-def _require_all_matched(job: Job, matches: Sequence[Matches]) -> None:
+def _require_all_matched(attempt: Attempt, matches: Sequence[Matches]) -> None:
     if not (count := sum(part.unmatched for part in matches)):
         return
     traffic = Counter[str]()
@@ -198,7 +202,7 @@ def _require_all_matched(job: Job, matches: Sequence[Matches]) -> None:
         traffic.update(part.unmatched_hosts)
     busiest = sorted(traffic, key=lambda host: (-traffic[host], host))[: 2 * _LISTED]
     raise InputError(
-        f"{job.plan.options.link_map}: no rule matches {count:,} of the objects. The busiest are "
-        f"at {', '.join(repr(host[:80]) for host in busiest)}. Add rules for them, or one with "
-        "the match * for all else"
+        f"{attempt.setup.options.link_map}: no rule matches {count:,} of the objects. The "
+        f"busiest are at {', '.join(repr(host[:80]) for host in busiest)}. Add rules for them, or "
+        "one with the match * for all else"
     )

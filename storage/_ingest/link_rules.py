@@ -1,4 +1,8 @@
-"""Read a link map's file, and check and number its rules."""
+"""Read a link map's file, and check and number its rules.
+
+A map may have a million rules, such as a routing table's prefixes, so all the work is in SQL. The
+driver does it once, and leaves the rules in Parquet files that every task can read.
+"""
 
 from functools import partial
 
@@ -6,7 +10,7 @@ from .._files import InputError, Location, one_row, write_parquet
 from .._readers import GivenFile, TableOptions, find_files, open_file, open_text_table
 from .._rows import checked_rows, find_links, link_map_roles
 from .addresses import ADDRESS_MACROS, FIRST_IPV4
-from .job import Job
+from .attempt import Attempt
 from .link_map import LinkMap
 
 _OPTIONS = TableOptions(object_column="match", header=True)
@@ -78,13 +82,13 @@ FROM candidates WHERE start IS NOT NULL GROUP BY start ORDER BY start
 """
 
 
-def load_link_map(job: Job, name: str) -> LinkMap:
+def load_link_map(attempt: Attempt, name: str) -> LinkMap:
     """Read the link map at a path or a URL, and leave its rules where every task finds them."""
-    connection, known = job.connection, job.plan.known_links
+    connection, known = attempt.connection, attempt.setup.known_links
     open_text = partial(open_text_table, _OPTIONS, known or ())
-    files, tables = find_files([name], job.new_path()), []
-    for file, path in zip(files, job.fetch([file.location for file in files]), strict=True):
-        given = GivenFile(path, file.name, job.new_path())
+    files, tables = find_files([name], attempt.new_path()), []
+    for file, path in zip(files, attempt.fetch([file.location for file in files]), strict=True):
+        given = GivenFile(path, file.name, attempt.new_path())
         tables += open_file(connection, given, _OPTIONS, open_text)
     if not tables:
         raise InputError(f"there are no rows in {name}")
@@ -101,8 +105,8 @@ def load_link_map(job: Job, name: str) -> LinkMap:
         raise InputError(f"{name}: the match {faulty[0][:80]!r} {faulty[1]}")
 
     def kept(query: str) -> Location:
-        write_parquet(connection, query, path := job.new_path(), "PRESERVE_ORDER")
-        return job.keep(path)
+        write_parquet(connection, query, path := attempt.new_path(), "PRESERVE_ORDER")
+        return attempt.keep(path)
 
     rules = kept("SELECT rule, text, host, path, bits, links FROM all_rules")
     ranges = kept(_RANGES) if has_prefixes else None

@@ -23,8 +23,8 @@ from .._rows import (
     optional_names,
     read_rows,
 )
+from .attempt import Attempt, Resources
 from .exchange import part_count
-from .job import Capacity, Job
 from .opening import Misfit, Opened, keeps_lines, open_files, require_fitting_rows
 from .parts import ParsedRows, Parts, RowWriter
 from .source import list_some, require_fitting_sources, source_of
@@ -32,8 +32,8 @@ from .tally import Tally, count_rows, require_counted_rows
 from .tasks import Tasks
 from .url_forms import UrlForms, common_site, count_url_forms, with_one_url_form
 
-#: The text in a group is the geometric mean of all text and of this, within the bounds below. So a
-#: larger input has both more tasks and longer ones.
+#: A group's bytes of text are the geometric mean of the input's bytes and of this unit, within the
+#: bounds below. So a larger input has both more tasks and longer tasks.
 _UNIT_BYTES = 2**23
 _FEWEST_BYTES, _MOST_BYTES = 2**24, 2**30
 _MOST_FILES = 2**12
@@ -47,23 +47,24 @@ class _Group:
 
     files: Mapping[int, FoundFile]
     table: Any = None
-    #: The number of groups.
+    #: The number of all groups.
     of: int = 1
-    #: The columns that the user has named and that other groups have. None: not yet known.
+    #: The columns that the user has named and that any group has. None until that is known.
     named_elsewhere: frozenset[str] | None = None
     #: The host that paths belong to, if `url_forms` has found that the ids need one form.
     site: str | None = None
 
 
 class _Parsed(NamedTuple):
-    """One task's result. It has no `rows` if the group is empty, or has to wait for the others."""
+    """One task's result. It has no `rows` if the group is empty or `is_waiting`."""
 
     #: The columns that the user has named and that the group has.
     named: frozenset[str] = frozenset()
     rows: ParsedRows | None = None
     tally: Tally = Tally((), ())
     url_forms: UrlForms | None = None
-    worker: Capacity | None = None
+    worker: Resources | None = None
+    #: Whether the group lacks a named column, and must know whether another group has the column.
     is_waiting: bool = False
 
 
@@ -107,13 +108,13 @@ def parse_input(tasks: Tasks, files: Sequence[FoundFile], table: Any) -> Input:
     empty = [file.name for number, file in enumerate(files) if number not in read]
     if not tally.sources:
         raise InputError(f"there are no rows in {list_some(empty, 3, 'files')}")
-    require_fitting_sources(tasks.job.plan, tally.sources)
+    require_fitting_sources(tasks.attempt.setup, tally.sources)
     require_counted_rows(tally)
     parsed = [result.rows for result in results if result.rows]
     names = [name for rows in parsed for name in rows.link_names]
     rows = sum(count.rows for count in tally.counts)
     count = max(part_count(rows, result.worker) for result in results if result.worker)
-    parts = Parts(parsed, count, merged_links(names, tasks.job.plan.known_links))
+    parts = Parts(parsed, count, merged_links(names, tasks.attempt.setup.known_links))
     return Input(parts, tally, empty, note)
 
 
@@ -122,11 +123,11 @@ def _groups(files: Sequence[FoundFile]) -> list[_Group]:
     total = text_bytes(files)
     usual = min(max(math.sqrt(total * _UNIT_BYTES), _FEWEST_BYTES), _MOST_BYTES)
     # An even number of equal tasks keeps two threads busy to the end.
-    count = 2 * round(total / usual / 2) or 1
+    count = max(2 * round(total / usual / 2), 1)
     groups: list[dict[int, FoundFile]] = []
     before, last_slot = 0, None
     for number, file in enumerate(files):
-        # A file goes where its middle lies.
+        # The text is cut into equal slots, and a file goes to the slot in which its middle lies.
         slot = count * (before + text_bytes([file]) // 2) // (total + 1)
         if slot != last_slot or len(groups[-1]) == _MOST_FILES:
             groups.append({})
@@ -136,7 +137,7 @@ def _groups(files: Sequence[FoundFile]) -> list[_Group]:
 
 
 def _parse_groups(tasks: Tasks, stage: str, groups: Sequence[_Group]) -> list[_Parsed]:
-    """The driver itself reads a table in memory, and files that the workers cannot see."""
+    """Run the stage. The driver itself reads a table in memory, and files that workers lack."""
     if not groups[0].files:
         return [tasks.here(_parse, groups[0])]
     results = tasks.each(stage, _parse_if_visible, groups)
@@ -145,51 +146,58 @@ def _parse_groups(tasks: Tasks, stage: str, groups: Sequence[_Group]) -> list[_P
     ]
 
 
-def _parse_if_visible(job: Job, group: _Group) -> _Parsed | None:
-    return _parse(job, group) if all(file.is_visible() for file in group.files.values()) else None
+def _parse_if_visible(attempt: Attempt, group: _Group) -> _Parsed | None:
+    return (
+        _parse(attempt, group) if all(file.is_visible() for file in group.files.values()) else None
+    )
 
 
-def _parse(job: Job, group: _Group) -> _Parsed:
+def _parse(attempt: Attempt, group: _Group) -> _Parsed:
     if not group.files:
         from .._readers import open_in_memory  # Files are spared its import of pandas.
 
-        if not (tables := open_in_memory(job.connection, group.table)):
+        if not (tables := open_in_memory(attempt.connection, group.table)):
             raise InputError(f"the {type(group.table).__name__} has no rows")
-        return _parse_tables(job, group, [Opened(table, {0: 0}) for table in tables])
-    paths = job.fetch([file.location for file in group.files.values()])
+        return _parse_tables(attempt, group, [Opened(table, {0: 0}) for table in tables])
+    paths = attempt.fetch([file.location for file in group.files.values()])
     files = {
-        number: GivenFile(path, file.name, job.scratch / f"copy-{number}")
+        number: GivenFile(path, file.name, attempt.scratch / f"copy-{number}")
         for (number, file), path in zip(group.files.items(), paths, strict=True)
     }
-    batch_of: dict[int, object] = {}
+    # Files are only joined if they have the same mark here. Each misfit brings new marks.
+    subset_of: dict[int, object] = {}
     while True:
         try:
-            return _parse_with_few_keys_first(job, group, open_files(job, files, batch_of))
+            return _parse_with_few_keys_first(attempt, group, open_files(attempt, files, subset_of))
         except Misfit as misfit:
-            for batch in misfit.batches:
-                batch_of |= dict.fromkeys(batch, object())
+            for subset in misfit.subsets:
+                subset_of |= dict.fromkeys(subset, object())
 
 
-def _parse_with_few_keys_first(job: Job, group: _Group, opened: Sequence[Opened]) -> _Parsed:
+def _parse_with_few_keys_first(
+    attempt: Attempt, group: _Group, opened: Sequence[Opened]
+) -> _Parsed:
     """Read JSON logs by the keys of their first lines. After any doubt, search them for more."""
     if any(each.table.with_all_keys for each in opened):
         with suppress(InputError, Misfit, Unreadable):
-            if not (parsed := _parse_tables(job, group, opened)).is_waiting:
+            if not (parsed := _parse_tables(attempt, group, opened)).is_waiting:
                 return parsed
-    return _parse_tables(job, group, [each.with_all_keys() for each in opened])
+    return _parse_tables(attempt, group, [each.with_all_keys() for each in opened])
 
 
-def _parse_tables(job: Job, group: _Group, opened: Sequence[Opened]) -> _Parsed:
-    plan, tables = job.plan, [each.table for each in opened]
+def _parse_tables(attempt: Attempt, group: _Group, opened: Sequence[Opened]) -> _Parsed:
+    """Find the columns' roles, write the rows into parts, and check and count the written rows."""
+    setup, tables = attempt.setup, [each.table for each in opened]
     if not tables:
         return _Parsed()
-    wanted = optional_names(plan.options)
+    wanted = optional_names(setup.options)
     named = frozenset(name for name in wanted if any(has_column(t, name) for t in tables))
     if named != wanted and group.of > 1 and group.named_elsewhere is None:
         return _Parsed(named, is_waiting=True)
-    assigned = assign_roles(tables, plan.options, plan.known_links, group.named_elsewhere or ())
+    assigned = assign_roles(tables, setup.options, setup.known_links, group.named_elsewhere or ())
     opened = [each._replace(table=table) for each, (table, _) in zip(opened, assigned, strict=True)]
     roles = [roles for _, roles in assigned]
+    # For each table: what messages call its files, by their numbers.
     names = [
         {
             number: group.files[number].name if each.join else each.table.name
@@ -198,31 +206,31 @@ def _parse_tables(job: Job, group: _Group, opened: Sequence[Opened]) -> _Parsed:
         for each in opened
     ]
     guessed = [Rows(table, its_roles, None) for table, its_roles in assigned]
-    require_fitting_sources(plan, list(map(source_of, guessed, names)))
+    require_fitting_sources(setup, list(map(source_of, guessed, names)))
 
-    sources, writer = _write_rows(job, group, opened, roles)
+    sources, writer = _write_rows(attempt, group, opened, roles)
     opened = [each._replace(table=rows.table) for each, rows in zip(opened, sources, strict=True)]
-    require_fitting_rows(job, opened, writer.rows)
+    require_fitting_rows(attempt, opened, writer.rows)
     is_first = 0 in group.files or not group.files
-    counts = count_rows(job, sources, opened, writer.rows, may_read_again=is_first)
-    url_forms = count_url_forms(job, sources, writer.rows)
+    counts = count_rows(attempt, sources, opened, writer.rows, may_read_again=is_first)
+    url_forms = count_url_forms(attempt, sources, writer.rows)
     tally = Tally(list(map(source_of, sources, names)), counts)
-    return _Parsed(named, writer.keep(), tally, url_forms, job.worker)
+    return _Parsed(named, writer.keep(), tally, url_forms, attempt.worker)
 
 
 def _write_rows(
-    job: Job, group: _Group, opened: Sequence[Opened], roles: Sequence[Roles]
+    attempt: Attempt, group: _Group, opened: Sequence[Opened], roles: Sequence[Roles]
 ) -> tuple[list[Rows], RowWriter]:
     """Read the tables the quick way, and if that fails, each in the way that it needs."""
-    connection, decimal = job.connection, job.plan.options.decimal
+    connection, decimal = attempt.connection, attempt.setup.options.decimal
     starts = [each.starts for each in opened]
-    parts = part_count(group.of * sum(each.table.most_rows for each in opened), job.worker)
+    parts = part_count(group.of * sum(each.table.most_rows for each in opened), attempt.worker)
 
     def written(sources: list[Rows]) -> tuple[list[Rows], RowWriter]:
         relations = [(source.table.relation, source.roles) for source in sources]
-        links = find_links(connection, relations, job.plan.known_links)
+        links = find_links(connection, relations, attempt.setup.known_links)
         renamed = with_one_url_form(sources, group.site)
-        return sources, RowWriter(job, renamed, starts, links, parts)
+        return sources, RowWriter(attempt, renamed, starts, links, parts)
 
     tables = list(zip(opened, roles, strict=True))
     try:
@@ -232,17 +240,19 @@ def _write_rows(
         if any(each.table.with_all_keys for each in opened):
             raise
     # Some row is untidy or bad. The careful reading tells which.
-    sources, batches = [], []
+    sources, subsets = [], []
     for each, its_roles in tables:
         try:
-            rows = checked_rows(connection, each.table, its_roles, decimal, job.plan.known_links)
+            rows = checked_rows(
+                connection, each.table, its_roles, decimal, attempt.setup.known_links
+            )
         except InputError:
             if each.join:
                 raise Misfit.somewhere_in(each.join) from None
             raise
         if each.join and not keeps_lines(rows.table, each.join):
-            batches += Misfit.somewhere_in(each.join).batches
+            subsets += Misfit.somewhere_in(each.join).subsets
         sources.append(rows)
-    if batches:
-        raise Misfit(batches)
+    if subsets:
+        raise Misfit(subsets)
     return written(sources)

@@ -1,4 +1,8 @@
-"""The rows of all tables, in the one form in which they wait between parsing and summing."""
+"""Store the rows of all tables in one form, in which they wait between parsing and summing.
+
+Each task writes only the columns that its tables have, and numbers the links that it has met. A
+later task reads one part from all tasks. It fills in the missing columns, and renumbers the links.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -6,10 +10,10 @@ from dataclasses import dataclass
 
 from .._files import Location, interval_sql, keeping_order, parquet_sql, write_parquet
 from .._rows import Links, Rows, moved_bits_sql
+from .attempt import Attempt
 from .exchange import Dealer, Dealt, Part
-from .job import Job
 
-#: A row's place is its file's number, and below that so many bits for its line.
+#: A row's `place` has its line in this many low bits, and its file's number in the bits above.
 LINE_BITS = 40
 # Each table in a union keeps its read buffers until the whole query ends.
 _BYTES_PER_TABLE = 2**26
@@ -65,14 +69,14 @@ class Parts:
     def given(self) -> frozenset[str]:
         return frozenset().union(*(rows.given for rows in self.parsed))
 
-    def rows(self, job: Job, part: Part) -> str:
+    def rows(self, attempt: Attempt, part: Part) -> str:
         """Fetch a part, and return SQL for its rows. The bits of `links` are the same in all."""
         alike = defaultdict[tuple[frozenset[str], tuple[str, ...], bool], list[Location]](list)
         for rows in self.parsed:
             kind = rows.given, rows.link_names, rows.dealt.is_coarser(part)
             alike[kind] += rows.dealt.files_of(part)
         queries = [
-            f"SELECT {self._columns(given, names)} FROM {_stored_rows(job, files, given)} "
+            f"SELECT {self._columns(given, names)} FROM {_stored_rows(attempt, files, given)} "
             f"WHERE {part.condition if is_coarser else 'true'}"
             for (given, names, is_coarser), files in alike.items()
         ]
@@ -92,12 +96,17 @@ class RowWriter:
     """Reads a task's tables once, and sets their rows aside in parts."""
 
     def __init__(
-        self, job: Job, sources: Sequence[Rows], starts: Sequence[Starts], links: Links, parts: int
+        self,
+        attempt: Attempt,
+        sources: Sequence[Rows],
+        starts: Sequence[Starts],
+        links: Links,
+        parts: int,
     ) -> None:
-        self._job, self._links, self._starts = job, links, starts
-        self._dealer = Dealer(job, parts)
+        self._attempt, self._links, self._starts = attempt, links, starts
+        self._dealer = Dealer(attempt, parts)
         self._given = self._columns_of(sources)
-        at_once = min(job.share.memory // _BYTES_PER_TABLE, _MOST_TABLES)
+        at_once = min(attempt.share.memory // _BYTES_PER_TABLE, _MOST_TABLES)
         numbered = list(enumerate(sources))
         for first in range(0, len(sources), at_once):
             queries = (self._query(*source) for source in numbered[first : first + at_once])
@@ -106,31 +115,33 @@ class RowWriter:
     @property
     def rows(self) -> str:
         """SQL for all the rows."""
-        return _stored_rows(self._job, self._dealer.written, self._given)
+        return _stored_rows(self._attempt, self._dealer.written, self._given)
 
     def keep(self) -> ParsedRows:
         return ParsedRows(self._dealer.keep(), self._given, tuple(self._links.names))
 
     def _columns_of(self, sources: Sequence[Rows]) -> frozenset[str]:
-        plan = self._job.plan
+        """Return the columns to store: those that a table gives, and that a later stage needs."""
+        setup = self._attempt.setup
         given = {"object", "source", "reason"}.union(*(source.values for source in sources))
         if self._links.names:
             given.add("links")
-        if plan.keeps_trace or any(len(starts) > 1 for starts in self._starts):
+        if setup.keeps_trace or any(len(starts) > 1 for starts in self._starts):
             given.add("place")
-        if plan.keeps_trace:
+        if setup.keeps_trace:
             given |= {f"last_{name}" for name in ("time", "tick") if name in given}
-        if not plan.options.link_map:
+        if not setup.options.link_map:
             given.discard("origin_address")
         if not any(source.roles.demand for source in sources):
             given.discard("demand")
         return frozenset(given & _TYPES.keys())
 
     def _query(self, number: int, source: Rows) -> str:
+        """Return the query for the stored columns of the task's table with this `number`."""
         starts = self._starts[number]
         rows = f"({source.sql(self._links)})"
         is_whole_file = len(starts) == 1 and self._starts.count(starts) == 1
-        if is_whole_file and self._job.plan.keeps_trace and self._job.share.threads > 1:
+        if is_whole_file and self._attempt.setup.keeps_trace and self._attempt.share.threads > 1:
             rows = self._parsed_in_order(rows)
         first_lines = [str(start + 1) for start in starts.values()]
         offsets = [f"{(file << LINE_BITS) - start}::BIGINT" for file, start in starts.items()]
@@ -151,7 +162,7 @@ class RowWriter:
 
         A query that numbers the lines itself runs on one thread.
         """
-        connection, path = self._job.connection, self._job.new_path()
+        connection, path = self._attempt.connection, self._attempt.new_path()
         with keeping_order(connection):
             write_parquet(
                 connection, f"SELECT * EXCLUDE (line) FROM {rows}", path, "PRESERVE_ORDER"
@@ -161,16 +172,19 @@ class RowWriter:
 
 def _latest_sql(column: str, *, is_joined: bool) -> str:
     """Return SQL for the last value of a column, up to this row and within this row's file."""
-    latest = "last_value({} IGNORE NULLS) OVER (ROWS UNBOUNDED PRECEDING)".format
+
+    def latest(value: str) -> str:
+        return f"last_value({value} IGNORE NULLS) OVER (ROWS UNBOUNDED PRECEDING)"
+
     if not is_joined:
         return latest(column)
     its_place = latest(f"if({column} IS NULL, NULL, place)")
     return f"if({its_place} >> {LINE_BITS} = place >> {LINE_BITS}, {latest(column)}, NULL)"
 
 
-def _stored_rows(job: Job, files: Sequence[Location], given: frozenset[str]) -> str:
+def _stored_rows(attempt: Attempt, files: Sequence[Location], given: frozenset[str]) -> str:
     nulls = {name: f"NULL::{type} AS {name}" for name, type in _TYPES.items()}
     if not files:
         return f"(SELECT {', '.join(nulls.values())} LIMIT 0)"
     columns = (name if name in given else null for name, null in nulls.items())
-    return f"(SELECT {', '.join(columns)} FROM {parquet_sql(job.fetch(files))})"
+    return f"(SELECT {', '.join(columns)} FROM {parquet_sql(attempt.fetch(files))})"

@@ -32,7 +32,7 @@ from .._readers import (
     find_files,
     named_paths,
 )
-from .job import Capacity, Job, Plan
+from .attempt import Attempt, Resources, Setup
 from .link_map import LinkMap
 from .link_rules import load_link_map
 from .parsing import Input, parse_input, text_bytes
@@ -154,47 +154,48 @@ def ingest(
         count_uncached=count_uncached,
     )
     known_links = None if links is None else _names(links)
-    capacity = Capacity(CPU_COUNT, memory_in_bytes(memory_limit))
+    resources = Resources(CPU_COUNT, memory_in_bytes(memory_limit))
     target = location(out)
     source, patterns = named_paths(source)
     with (
         _runner or Runner() as runner,
         writing(target),
         new_catalog(target, overwrite) as folders,
-        connect(capacity.memory, folders.scratch / "spill") as connection,
+        connect(resources.memory, folders.scratch / "spill") as connection,
     ):
-        plan = Plan(options, known_links, trace, folders.shared, folders.new)
-        job = Job(plan, connection, capacity, capacity, folders.scratch)
+        setup = Setup(options, known_links, trace, folders.shared, folders.new)
+        attempt = Attempt(setup, connection, resources, resources, folders.scratch)
         runner.show("Finding the input", 0, 1)
-        files = [] if patterns is None else find_files(patterns, job.new_path())
-        rules = None if options.link_map is None else load_link_map(job, options.link_map)
-        tasks = Tasks(job, runner, runner.start(plan.folder, text_bytes(files)))
+        files = [] if patterns is None else find_files(patterns, attempt.new_path())
+        rules = None if options.link_map is None else load_link_map(attempt, options.link_map)
+        tasks = Tasks(attempt, runner, runner.start(setup.folder, text_bytes(files)))
         input, ranking = _make_catalog(tasks, files, source, rules)
-        catalog = replace(open_catalog(plan.catalog), path=target.resolve())
-    return report_on(plan, catalog, input, ranking)
+        catalog = replace(open_catalog(setup.catalog), path=target.resolve())
+    return report_on(setup, catalog, input, ranking)
 
 
 def _make_catalog(
     tasks: Tasks, files: Sequence[FoundFile], table: Any, link_map: LinkMap | None
 ) -> tuple[Input, Ranking]:
-    job = tasks.job
+    """Run all stages on the `files`, or else on the `table` in memory. The metadata comes last."""
+    attempt = tasks.attempt
     input = parse_input(tasks, files, table)
     ranking = rank_objects(tasks, input, link_map)
     has_counts = any(source.demand_column for source in input.tally.sources)
-    metadata = job.new_folder()
+    metadata = attempt.new_folder()
     write_metadata(
         metadata,
         ranking.shards,
         ranking.digests,
         ranking.link_names,
         log=None if has_counts else json.dumps(input.tally.log(link_map is not None)),
-        link_map=ranking.rule_use and ranking.rule_use.attribute(),
+        link_map=ranking.rule_use.attribute() if ranking.rule_use else None,
     )
     if link_map:
-        write_link_rules(metadata, link_map.rules_by_name(job))
-    if job.plan.keeps_trace:
+        write_link_rules(metadata, link_map.rules_by_name(attempt))
+    if attempt.setup.keeps_trace:
         write_trace_metadata(metadata, write_requests(tasks, input, ranking.runs))
-    move_files(metadata, job.plan.catalog)
+    move_files(metadata, attempt.setup.catalog)
     return input, ranking
 
 

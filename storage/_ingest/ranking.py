@@ -1,4 +1,8 @@
-"""From parts of rows to the catalog's chunks: add up each part, sort the objects, write them."""
+"""Make the catalog's arrays from the parts of the rows.
+
+All rows of an object are in one part, so each task adds up a part by itself. The objects are then
+sorted by demand, and written in shards. Only counts and totals come back to the driver.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,13 +13,13 @@ from .._catalog import SHARD, ArrayName, ShardTotals, ShardValues, array_digests
 from .._files import InputError, one_row, parquet_sql
 from .._limits import CATALOG_BYTES, REPLAY_OBJECTS
 from .._rows import moved_bits_sql
+from .attempt import Attempt
 from .chunks import ChunkWriter
 from .exchange import Part, all_parts
-from .job import Job
 from .link_map import LinkMap, Matches, RuleUse
 from .parsing import Input
 from .parts import Parts
-from .sorting import Run, Unsorted, keep_unsorted, sort_rows
+from .sorting import SortedRun, Unsorted, keep_unsorted, sort_rows
 from .source import file_names
 from .sums import sum_by_object
 from .tasks import Tasks
@@ -29,10 +33,12 @@ class ObjectCounts(NamedTuple):
     """Numbers of objects, and their bytes."""
 
     total: int
+    #: The objects with a demand above zero.
     requested: int
     with_size: int
     with_several_sizes: int
     with_only_ranges: int
+    #: The sum of the sizes.
     bytes: int
 
 
@@ -41,7 +47,7 @@ class Ranking:
     """The objects, whose chunks are written."""
 
     #: The columns `object`, `demand`, `size` and `links`, in rank order.
-    runs: Sequence[Run]
+    runs: Sequence[SortedRun]
     counts: ObjectCounts
     link_names: Sequence[str]
     rule_use: RuleUse | None
@@ -51,9 +57,11 @@ class Ranking:
 
 
 def rank_objects(tasks: Tasks, input: Input, link_map: LinkMap | None) -> Ranking:
+    """Run the stages from the parsed rows to the written and hashed shards."""
     parts = input.parts
     sums = tasks.each("Adding up the requests", _sum_part, all_parts(parts.count), parts, link_map)
-    counts = ObjectCounts(*map(sum, zip(*(part.counts for part in sums), strict=True)))
+    by_field = zip(*(part.counts for part in sums), strict=True)
+    counts = ObjectCounts(*map(sum, by_field))
     link_names, links, rule_use = parts.links.names, "links", None
     if link_map:
         matches = [part.matches for part in sums if part.matches]
@@ -86,21 +94,21 @@ class _Sums(NamedTuple):
     matches: Matches | None
 
 
-def _sum_part(job: Job, part: Part, parts: Parts, link_map: LinkMap | None) -> _Sums:
-    rows, matches = parts.rows(job, part), None
+def _sum_part(attempt: Attempt, part: Part, parts: Parts, link_map: LinkMap | None) -> _Sums:
+    rows, matches = parts.rows(attempt, part), None
     if link_map:
-        path, matches = link_map.sum_and_match(job, rows, parts.given)
+        path, matches = link_map.sum_and_match(attempt, rows, parts.given)
     else:
-        path = sum_by_object(job, rows, parts.given)
+        path = sum_by_object(attempt, rows, parts.given)
     counts = ObjectCounts(
         *one_row(
-            job.connection,
+            attempt.connection,
             "SELECT count(*), count(*) FILTER (demand > 0), count(size), "
             "count(*) FILTER (has_several_sizes), count(*) FILTER (has_only_ranges), "
             f"coalesce(sum(size), 0) FROM {parquet_sql([path])}",
         )
     )
-    return _Sums(keep_unsorted(job, path, counts.total, _RANKING, part.of), counts, matches)
+    return _Sums(keep_unsorted(attempt, path, counts.total, _RANKING, part.of), counts, matches)
 
 
 def _require_usable_objects(tasks: Tasks, input: Input, counts: ObjectCounts) -> None:
@@ -108,7 +116,7 @@ def _require_usable_objects(tasks: Tasks, input: Input, counts: ObjectCounts) ->
         raise InputError(f"every demand in {file_names(input.tally.sources)} is zero")
     if counts.bytes > CATALOG_BYTES.most:
         raise InputError(f"the sizes add up to {counts.bytes:,} bytes; the limit is 2**53 (8 PiB)")
-    if tasks.job.plan.keeps_trace and counts.total > REPLAY_OBJECTS.most:
+    if tasks.attempt.setup.keeps_trace and counts.total > REPLAY_OBJECTS.most:
         raise InputError(
             f"{counts.total:,} objects are above the limit of {REPLAY_OBJECTS.most:,} for a "
             "trace and its replay"
@@ -120,5 +128,7 @@ def _write_shard(folder: Path, index: int, shard: ShardValues) -> tuple[ShardTot
     return write_shard(folder, index, shard), mean_log_rank(shard["demand"], index * SHARD)
 
 
-def _hash_arrays(job: Job, names: Sequence[ArrayName], objects: int) -> dict[ArrayName, str]:
-    return array_digests(job.plan.catalog, names, objects)
+def _hash_arrays(
+    attempt: Attempt, names: Sequence[ArrayName], objects: int
+) -> dict[ArrayName, str]:
+    return array_digests(attempt.setup.catalog, names, objects)

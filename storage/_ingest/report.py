@@ -9,8 +9,8 @@ from typing import Any
 
 from .._catalog import Catalog
 from .._files import Url, as_called
+from .attempt import Setup
 from .facts import facts_of
-from .job import Plan
 from .parsing import Input
 from .ranking import Ranking
 from .tally import PASSED_OVER
@@ -64,7 +64,7 @@ class IngestReport:
     __repr__ = __str__
 
 
-def report_on(plan: Plan, catalog: Catalog, input: Input, ranking: Ranking) -> IngestReport:
+def report_on(setup: Setup, catalog: Catalog, input: Input, ranking: Ranking) -> IngestReport:
     """Describe a catalog and the tables that it came from."""
     skipped = Counter({why: input.tally.rows(why) for why in PASSED_OVER})
     for source in input.tally.sources:
@@ -72,7 +72,7 @@ def report_on(plan: Plan, catalog: Catalog, input: Input, ranking: Ranking) -> I
     skipped = {why: rows for why, rows in skipped.items() if rows > 0}
     has_sizes = input.parts.given & {"size", "sent", "length"}
     unknown_sizes = ranking.counts.total - ranking.counts.with_size if has_sizes else 0
-    facts = facts_of(plan, catalog, input, ranking, skipped)
+    facts = facts_of(setup, catalog, input, ranking, skipped)
     return IngestReport(
         path=catalog.path.text if isinstance(catalog.path, Url) else catalog.path,
         rows=input.tally.rows("counted"),

@@ -9,25 +9,28 @@ from typing import Any
 
 from .._catalog import TRACE_CHUNK, TraceField, trace_attributes, write_trace_chunk
 from .._files import one_row, parquet_sql, write_parquet
+from .attempt import Attempt
 from .chunks import ChunkWriter
 from .exchange import Dealer, Dealt, Part, all_parts
-from .job import Job
 from .parsing import Input
 from .parts import Parts
-from .sorting import Run, Unsorted, keep_unsorted, sort_rows
+from .sorting import SortedRun, Unsorted, keep_unsorted, sort_rows
 from .tasks import Tasks
 
 _COLUMNS = "rank, weight, is_range, time, place"
 _TIME_ORDER = (("time", "ASC NULLS FIRST"), ("place", "ASC NULLS FIRST"))
 
 
-def write_requests(tasks: Tasks, input: Input, objects: Sequence[Run]) -> dict[str, Any]:
+def write_requests(tasks: Tasks, input: Input, objects: Sequence[SortedRun]) -> dict[str, Any]:
     """Write the trace's chunks, given the objects in rank order. Return the trace's attributes."""
     parts, tally = input.parts, input.tally
+    # A request without a time takes the time of the request above it in its file.
     if tally.has_clock:
         time = f"coalesce(last_time, {tally.first})"
+    elif tally.has_counter:
+        time = "last_tick"
     else:
-        time = "last_tick" if tally.has_counter else "0"
+        time = "0"
     ranks = tasks.each("Dealing out the ranks", _deal_ranks, objects, parts.count)
     ranked = tasks.each("Looking up ranks", _look_up, all_parts(parts.count), parts, ranks, time)
     fields: list[TraceField] = ["rank"]
@@ -42,35 +45,35 @@ def write_requests(tasks: Tasks, input: Input, objects: Sequence[Run]) -> dict[s
     return tasks.one("Hashing the trace", _hash_trace, fields, tally.rows("counted"))
 
 
-def _deal_ranks(job: Job, run: Run, parts: int) -> Dealt:
-    dealer = Dealer(job, parts)
+def _deal_ranks(attempt: Attempt, run: SortedRun, parts: int) -> Dealt:
+    dealer = Dealer(attempt, parts)
     dealer.add(
         f"SELECT object, size, ({run.start} + file_row_number)::UINTEGER AS rank "
-        f"FROM {parquet_sql(job.fetch([run.file]))}"
+        f"FROM {parquet_sql(attempt.fetch([run.file]))}"
     )
     return dealer.keep()
 
 
 def _look_up(
-    job: Job, part: Part, parts: Parts, ranks: Sequence[Dealt], time: str
+    attempt: Attempt, part: Part, parts: Parts, ranks: Sequence[Dealt], time: str
 ) -> tuple[Unsorted | None, bool]:
     """Return a part's requests, if it has any, and whether any weighs other than 1."""
     if not (files := [file for dealt in ranks for file in dealt.files_of(part)]):
         return None, False
-    path = job.new_path()
+    path = attempt.new_path()
     requests = write_parquet(
-        job.connection,
+        attempt.connection,
         "SELECT rank, coalesce(sent / objects.size, 1) AS weight, "
         f"coalesce(is_range, false) AS is_range, {time} AS time, place "
-        f"FROM {parts.rows(job, part)} "
-        f"JOIN (FROM {parquet_sql(job.fetch(files))} WHERE {part.condition}) AS objects "
+        f"FROM {parts.rows(attempt, part)} "
+        f"JOIN (FROM {parquet_sql(attempt.fetch(files))} WHERE {part.condition}) AS objects "
         "USING (object) WHERE reason = 0",
         path,
     )
     query = f"SELECT bool_or(weight <> 1) FROM {parquet_sql([path])}"
-    has_weights = bool(one_row(job.connection, query)[0])
-    return keep_unsorted(job, path, requests, _TIME_ORDER, part.of), has_weights
+    has_weights = bool(one_row(attempt.connection, query)[0])
+    return keep_unsorted(attempt, path, requests, _TIME_ORDER, part.of), has_weights
 
 
-def _hash_trace(job: Job, fields: Sequence[TraceField], requests: int) -> dict[str, Any]:
-    return trace_attributes(job.plan.catalog, fields, requests)
+def _hash_trace(attempt: Attempt, fields: Sequence[TraceField], requests: int) -> dict[str, Any]:
+    return trace_attributes(attempt.setup.catalog, fields, requests)

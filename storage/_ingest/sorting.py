@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._files import Location, interval_sql, parquet_sql, write_parquet
+from .attempt import Attempt
 from .exchange import MOST_PARTS, Dealer, Dealt, all_parts, part_count
-from .job import Job
 from .tasks import Tasks
 
 #: The number of keys in all samples together.
@@ -29,7 +29,7 @@ class Unsorted(NamedTuple):
     keys: Sequence[bytes]
 
 
-class Run(NamedTuple):
+class SortedRun(NamedTuple):
     """A Parquet file with the sorted rows from position `start` up to `stop`."""
 
     file: Location
@@ -37,7 +37,7 @@ class Run(NamedTuple):
     stop: int
 
 
-def keep_unsorted(job: Job, path: Path, rows: int, order: Order, files: int) -> Unsorted:
+def keep_unsorted(attempt: Attempt, path: Path, rows: int, order: Order, files: int) -> Unsorted:
     """Hand on a file of so many `rows`, one of the `files` that are to be sorted together."""
     keys = []
     if files > 1:
@@ -45,19 +45,19 @@ def keep_unsorted(job: Job, path: Path, rows: int, order: Order, files: int) -> 
         sample = (
             f"SELECT {_key(order)} FROM {parquet_sql([path])} WHERE file_row_number % {step} = 0"
         )
-        keys = [key for (key,) in job.connection.execute(sample).fetchall()]
-    return Unsorted(job.keep(path), rows, keys)
+        keys = [key for (key,) in attempt.connection.execute(sample).fetchall()]
+    return Unsorted(attempt.keep(path), rows, keys)
 
 
 def sort_rows(
     tasks: Tasks, what: str, files: Sequence[Unsorted], order: Order, columns: str
-) -> list[Run]:
+) -> list[SortedRun]:
     """Sort the rows, and keep the SQL `columns`. `what` names the rows in the progress."""
     keys = sorted(key for file in files for key in file.keys)
     count = min(len(files), MOST_PARTS)
     if not tasks.has_cluster:
         # One task can use all of this machine's threads, so only the rows' number calls for more.
-        count = min(count, part_count(sum(file.rows for file in files), tasks.job.worker))
+        count = min(count, part_count(sum(file.rows for file in files), tasks.attempt.worker))
     ranges = [[file.file for file in files]]
     if keys and count > 1:
         cuts = [keys[len(keys) * number // count] for number in range(1, count)]
@@ -66,7 +66,7 @@ def sort_rows(
         ranges = [its_files for its_files in ranges if its_files]
     runs, start = [], 0
     for file, rows in tasks.each(f"Sorting the {what}", _sort, ranges, order, columns):
-        runs.append(Run(file, start, start + rows))
+        runs.append(SortedRun(file, start, start + rows))
         start += rows
     return runs
 
@@ -77,17 +77,21 @@ def _key(order: Order) -> str:
     return f"create_sort_key({arguments})"
 
 
-def _deal(job: Job, file: Location, order: Order, columns: str, cuts: Sequence[bytes]) -> Dealt:
+def _deal(
+    attempt: Attempt, file: Location, order: Order, columns: str, cuts: Sequence[bytes]
+) -> Dealt:
     numbers = [str(number) for number in range(len(cuts) + 1)]
     key_range = interval_sql("sort_key", [f"from_hex('{cut.hex()}')" for cut in cuts], numbers)
-    keyed = f"SELECT *, {_key(order)} AS sort_key FROM {parquet_sql(job.fetch([file]))}"
-    dealer = Dealer(job, len(numbers))
+    keyed = f"SELECT *, {_key(order)} AS sort_key FROM {parquet_sql(attempt.fetch([file]))}"
+    dealer = Dealer(attempt, len(numbers))
     dealer.add(f"SELECT {columns}, {key_range} AS key_range FROM ({keyed})", "key_range")
     return dealer.keep()
 
 
-def _sort(job: Job, files: Sequence[Location], order: Order, columns: str) -> tuple[Location, int]:
-    path = job.new_path()
-    query = f"SELECT {columns} FROM {parquet_sql(job.fetch(files))} ORDER BY {_key(order)}"
-    rows = write_parquet(job.connection, query, path, "PRESERVE_ORDER")
-    return job.keep(path), rows
+def _sort(
+    attempt: Attempt, files: Sequence[Location], order: Order, columns: str
+) -> tuple[Location, int]:
+    path = attempt.new_path()
+    query = f"SELECT {columns} FROM {parquet_sql(attempt.fetch(files))} ORDER BY {_key(order)}"
+    rows = write_parquet(attempt.connection, query, path, "PRESERVE_ORDER")
+    return attempt.keep(path), rows

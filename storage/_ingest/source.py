@@ -1,4 +1,8 @@
-"""What the driver learns of a table that a task has read: enough to check it and report on it."""
+"""Describe a table that a task has read, so that the driver can check it and report on it.
+
+A table itself holds SQL and paths that mean nothing outside its task. So a task sends back only
+plain facts: the files' names, the format, and the columns' roles.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,7 +10,7 @@ from dataclasses import dataclass
 
 from .._files import InputError
 from .._rows import Rows
-from .job import Plan
+from .attempt import Setup
 
 _HTTP_FIELD = re.compile("(method|status|status_?code)$")
 
@@ -66,12 +70,13 @@ def source_of(rows: Rows, files: Mapping[int, str]) -> Source:
     )
 
 
-def require_fitting_sources(plan: Plan, sources: Sequence[Source]) -> None:
+def require_fitting_sources(setup: Setup, sources: Sequence[Source]) -> None:
     """Refuse tables that do not go with each other, or with what was asked."""
+    # The name of one table with links, under True, and of one without, under False.
     linked = {source.has_links: source.name for source in sources}
     if len(linked) == 2:
         raise InputError(f"{linked[True]} gives its objects' links, but {linked[False]} does not")
-    if True in linked and plan.options.link_map:
+    if True in linked and setup.options.link_map:
         raise InputError(
             f"{linked[True]} gives its objects' links, and so does --link-map: leave out the map, "
             "or the table's links with --ignore-column"
@@ -83,7 +88,7 @@ def require_fitting_sources(plan: Plan, sources: Sequence[Source]) -> None:
                 f"{log} is an access log, but {source.name} is not: leave it out, or give "
                 "--format log to skip and count its lines"
             )
-        if plan.keeps_trace and source.demand_column:
+        if setup.keeps_trace and source.demand_column:
             raise InputError(
                 f"{source.name} is a table of counts ({source.demand_column} is its demand), and "
                 "a replay needs the requests one by one: give the log that it was counted from, "

@@ -7,12 +7,14 @@ sums are exact. A sum of fractions is rounded at each step, so it is done again 
 from pathlib import Path
 
 from .._files import Connection, one_row, parquet_sql, write_parquet
-from .job import Job
+from .attempt import Attempt
 
 _SUMMED = ("reason", "demand", "size", "sent", "length", "is_range", "sample_interval")
 
 
-def sum_by_object(job: Job, rows: str, given: frozenset[str], origins: str | None = None) -> Path:
+def sum_by_object(
+    attempt: Attempt, rows: str, given: frozenset[str], origins: str | None = None
+) -> Path:
     """Group a part's counted rows, whose columns other than the `given` ones are NULL.
 
     `origins` is a table of the origin addresses' links and rules. The result is a Parquet file with
@@ -28,10 +30,10 @@ def sum_by_object(job: Job, rows: str, given: frozenset[str], origins: str | Non
             f"FROM {rows} LEFT JOIN {origins} USING (origin_address))"
         )
         given |= {"links", "rule"}
-    path = job.new_path()
-    write_parquet(job.connection, _sums_sql(counted, given), path)
-    (rounded,) = one_row(job.connection, f"SELECT count(scale) FROM {parquet_sql([path])}")
-    return _sum_exactly(job.connection, counted, path) if rounded else path
+    path = attempt.new_path()
+    write_parquet(attempt.connection, _sums_sql(counted, given), path)
+    (rounded,) = one_row(attempt.connection, f"SELECT count(scale) FROM {parquet_sql([path])}")
+    return _sum_exactly(attempt.connection, counted, path) if rounded else path
 
 
 def _sums_sql(rows: str, given: frozenset[str]) -> str:
@@ -45,6 +47,7 @@ def _sums_sql(rows: str, given: frozenset[str]) -> str:
         """Return `sql` if any of the columns is given. A constant takes no memory in a group."""
         return sql if given.intersection(names.split()) else otherwise
 
+    # A sum of two terms, or of small integers, is the same in any order.
     is_rounded = f"count(*) > 2 AND (bool_or(demand <> floor(demand)) OR sum(demand) >= {2**53})"
     scale = f"if({is_rounded}, pow(2, least(floor(log2(max(demand))), 1023)), NULL)"
     unweighed = f"(count(reason) - {if_any('sent', 'count(sent)', '0')})::DOUBLE"
@@ -53,6 +56,7 @@ def _sums_sql(rows: str, given: frozenset[str]) -> str:
         requests = "coalesce(sample_interval, 1)"
         unweighed = f"sum(if(reason = 0 AND sent IS NULL, {requests}, 0))::DOUBLE"
         sent = f"sum(sent::HUGEINT * {requests})::DOUBLE"
+    # The size is the one that the log states, and otherwise the largest response.
     stated = if_any("size", "max(size)", "NULL::BIGINT")
     response = if_any("length", "greatest(sent, length)", "sent")
     seen = if_any("size", f"coalesce(size, {response})", response)

@@ -1,4 +1,8 @@
-"""What became of the rows: how many were counted, left out and skipped, and when they were."""
+"""Count what became of the rows: how many were counted, left out and skipped, and their times.
+
+Each task counts its own rows by table and reason, and the driver joins the counts. They go into
+the report and into the catalog's attributes, and show whether a log has been read as it should be.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,7 +13,7 @@ from typing import Any, NamedTuple, Self
 from .._files import InputError, one_row
 from .._logs import LEFT_OUT, MARKED_UNCACHED, unknown_log
 from .._rows import REASONS, Roles, Rows
-from .job import Job
+from .attempt import Attempt
 from .opening import Opened
 from .parts import LINE_BITS
 from .source import Source, file_names
@@ -30,8 +34,9 @@ class Count(NamedTuple):
     #: In a sampled log the rows stand for more requests, and `bytes` is for all those requests.
     requests: int
     bytes: int | None
-    #: The rows that have a time, and for a trace the rows that have a counter's value.
+    #: The rows that have a time.
     timed: int
+    #: The rows that have a counter's value. They are only counted for a trace.
     ticked: int
     #: The earliest and the latest time, in microseconds.
     first: int | None
@@ -104,7 +109,12 @@ class Tally:
 
 
 def count_rows(
-    job: Job, sources: Sequence[Rows], opened: Sequence[Opened], rows: str, *, may_read_again: bool
+    attempt: Attempt,
+    sources: Sequence[Rows],
+    opened: Sequence[Opened],
+    rows: str,
+    *,
+    may_read_again: bool,
 ) -> list[Count]:
     """Count one task's rows. Refuse a log of which too little is left, and a sample for a trace.
 
@@ -112,7 +122,7 @@ def count_rows(
     """
     is_sampled = any("sample_interval" in source.values for source in sources)
     each = "coalesce(sample_interval, 1)::HUGEINT" if is_sampled else "1"
-    found = job.connection.execute(
+    found = attempt.connection.execute(
         f"SELECT source, reason, count(*), sum({each}), sum(sent * {each}), "
         f"sum(coalesce(sent, size) * {each}), count(time), count(last_tick), min(time), max(time) "
         f"FROM {rows} GROUP BY ALL ORDER BY ALL"
@@ -121,10 +131,10 @@ def count_rows(
     for source, reason, total, requests, sent, sizes, *times in found:
         bytes = _bytes(sources[source].roles, sent, sizes)
         counts.append(Count(source, REASONS[reason], total, requests, bytes, *times))
-    if not (job.plan.options.format or job.plan.options.all_requests):
-        _require_most_lines(job, sources, counts)
+    if not (attempt.setup.options.format or attempt.setup.options.all_requests):
+        _require_most_lines(attempt, sources, counts)
     for count in counts:
-        if job.plan.keeps_trace and count.reason == "counted" and count.requests > count.rows:
+        if attempt.setup.keeps_trace and count.reason == "counted" and count.requests > count.rows:
             raise InputError(
                 f"{sources[count.source].table.name} is a sample: its rows stand for several "
                 "requests each. A replay would miss the hits of the requests that are not in it. "
@@ -132,10 +142,10 @@ def count_rows(
             )
     for reason in PASSED_OVER:
         if first := next((count for count in counts if count.reason == reason), None):
-            located = _located(job, first, opened[first.source], rows)
+            located = _located(attempt, first, opened[first.source], rows)
             if may_read_again and not opened[first.source].join:
                 listed = min(first.rows, _LINES_LISTED)
-                lines = sources[first.source].first_lines(job.connection, reason, listed)
+                lines = sources[first.source].first_lines(attempt.connection, reason, listed)
                 located = located._replace(lines=lines)
             counts[counts.index(first)] = located
     return counts
@@ -161,12 +171,12 @@ def require_counted_rows(tally: Tally) -> None:
     raise InputError(f"no row of {names} is a request with an id in {first.id_column}")
 
 
-def _located(job: Job, count: Count, opened: Opened, rows: str) -> Count:
+def _located(attempt: Attempt, count: Count, opened: Opened, rows: str) -> Count:
     """Add the first file with such rows, and their lines where the stored rows show them."""
     if not opened.join:
         return count._replace(file=next(iter(opened.starts)))
     (places,) = one_row(
-        job.connection,
+        attempt.connection,
         f"SELECT min(place, {_LINES_LISTED}) FROM {rows} "
         f"WHERE source = {count.source} AND reason = {REASONS.index(count.reason)}",
     )
@@ -176,7 +186,10 @@ def _located(job: Job, count: Count, opened: Opened, rows: str) -> Count:
 
 
 def _bytes(roles: Roles, sent: int | None, sizes: int | None) -> int | None:
-    """The objects' sizes stand in for the bytes sent, unless a status may say that fewer were."""
+    """Return the bytes of some requests, or None if the log does not tell.
+
+    The objects' sizes stand in for the bytes sent, unless a status may say that fewer were sent.
+    """
     if roles.sent:
         return sent or 0
     if roles.request and ("status" in roles.request.fields or not roles.size):
@@ -184,7 +197,7 @@ def _bytes(roles: Roles, sent: int | None, sizes: int | None) -> int | None:
     return sizes
 
 
-def _require_most_lines(job: Job, sources: Sequence[Rows], counts: Sequence[Count]) -> None:
+def _require_most_lines(attempt: Attempt, sources: Sequence[Rows], counts: Sequence[Count]) -> None:
     """Refuse a file most of whose lines do not fit its format."""
     lines, unparsable = Counter[str](), Counter[str]()
     for count in counts:
@@ -195,9 +208,9 @@ def _require_most_lines(job: Job, sources: Sequence[Rows], counts: Sequence[Coun
         source = sources[count.source]
         name = source.table.name
         if count.reason == "unparsable" and 2 * unparsable[name] > lines[name]:
-            (line,) = source.first_lines(job.connection, "unparsable", 1)
+            (line,) = source.first_lines(attempt.connection, "unparsable", 1)
             query = f"SELECT c0 FROM {source.table.relation} WHERE line = {line} LIMIT 1"
-            raise unknown_log(name, one_row(job.connection, query)[0], job.plan.options)
+            raise unknown_log(name, one_row(attempt.connection, query)[0], attempt.setup.options)
 
 
 def _iso(microseconds: int | None) -> str | None:

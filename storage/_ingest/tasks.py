@@ -1,8 +1,8 @@
 """Run the stages of an ingest, on this process's threads or on a cluster's workers.
 
-A stage is a list of tasks. A task is a function of a `Job` and of small arguments. It reads files,
-writes new files and returns a small result, so it may run anywhere, and more than once. This module
-knows no cluster: whoever has one offers it through a subclass of `Runner`.
+A stage is a list of tasks. A task is a function of an `Attempt` and of small arguments. It reads
+files, writes new files and returns a small result, so it may run anywhere, and more than once. This
+module knows no cluster: whoever has one offers it through a subclass of `Runner`.
 """
 
 import tempfile
@@ -18,16 +18,16 @@ from typing import Any, Self, TypeVar
 import duckdb
 
 from .._files import InputError, Location, StorageError, connect, writing
-from .job import Capacity, Job, Plan
+from .attempt import Attempt, Resources, Setup
 
 T = TypeVar("T")
-#: A task with its arguments. The worker that runs it adds its own capacity.
-Call = Callable[[Capacity], T]
+#: A task with its arguments. The worker that runs it adds its own resources.
+Call = Callable[[Resources], T]
 
 _TRIES_TO_STOP, _SECONDS_BETWEEN_TRIES = 500, 0.01
 
 #: The tasks that run on this process's threads. The condition guards the list.
-_running: list[Job] = []
+_running: list[Attempt] = []
 _change = threading.Condition()
 
 
@@ -44,11 +44,11 @@ class Runner:
         """Get ready to work in `folder`. Return whether there is a cluster for `run`."""
         return False
 
-    def run(self, stage: str, calls: Sequence[Call[T]], capacity: Capacity) -> Iterator[T]:
-        """Yield the calls' results in their order. `capacity` is the calling process's."""
-        threads = ThreadPoolExecutor(capacity.tasks_at_once)
+    def run(self, stage: str, calls: Sequence[Call[T]], resources: Resources) -> Iterator[T]:
+        """Yield the calls' results in their order. `resources` are those of this process."""
+        threads = ThreadPoolExecutor(resources.tasks_at_once)
         try:
-            yield from threads.map(lambda call: call(capacity), calls)
+            yield from threads.map(lambda call: call(resources), calls)
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
 
@@ -58,30 +58,31 @@ class Runner:
 
 @dataclass(frozen=True)
 class Tasks:
-    """Runs one ingest's tasks. `job` is the driver's."""
+    """Runs one ingest's tasks. `attempt` has the driver's own connection and folder."""
 
-    job: Job
+    attempt: Attempt
     runner: Runner
     has_cluster: bool
 
     def here(self, task: Callable[..., T], *arguments: Any) -> T:
         """Run a task in this thread."""
-        with tempfile.TemporaryDirectory(dir=self.job.scratch) as scratch:
-            return task(replace(self.job, scratch=Path(scratch)), *arguments)
+        with tempfile.TemporaryDirectory(dir=self.attempt.scratch) as scratch:
+            return task(replace(self.attempt, scratch=Path(scratch)), *arguments)
 
     def one(self, stage: str, task: Callable[..., T], item: Any, *shared: Any) -> T:
+        """Run a stage that has only one task."""
         (result,) = self.each(stage, task, [item], *shared)
         return result
 
     def each(
         self, stage: str, task: Callable[..., T], items: Sequence[Any], *shared: Any
     ) -> list[T]:
-        """Return `task(job, item, *shared)` for each item. The first failure in order is raised."""
-        plan, capacity = self.job.plan, self.job.worker
-        if self.has_cluster or min(len(items), capacity.tasks_at_once) > 1:
-            attempt = partial(_attempt, plan, duckdb.__version__, len(items))
-            calls = [partial(attempt, task, (item, *shared)) for item in items]
-            outcomes = self.runner.run(stage, calls, capacity)
+        """Return `task(attempt, item, *shared)` for each item. The first failure is raised."""
+        setup, resources = self.attempt.setup, self.attempt.worker
+        if self.has_cluster or min(len(items), resources.tasks_at_once) > 1:
+            run_task = partial(_run_task, setup, duckdb.__version__, len(items), task)
+            calls = [partial(run_task, (item, *shared)) for item in items]
+            outcomes = self.runner.run(stage, calls, resources)
         else:
             outcomes = (self.here(task, item, *shared) for item in items)
         results: list[T] = []
@@ -94,34 +95,35 @@ class Tasks:
                 self.runner.show(stage, len(results), len(items))
         except BaseException:
             del outcomes  # This closes the generator, so that no further task starts.
-            _stop_tasks(plan)
+            _stop_tasks(setup)
             raise
         return results
 
 
-def _stop_tasks(plan: Plan) -> None:
+def _stop_tasks(setup: Setup) -> None:
     """End the queries that an ingest still has on this process's threads, before their files go."""
     with _change:
         for _ in range(_TRIES_TO_STOP):
-            if not (jobs := _jobs_of(plan)):
+            attempts = _attempts_of(setup)
+            if not attempts:
                 return
-            for job in jobs:
+            for attempt in attempts:
                 with suppress(duckdb.ConnectionException):
-                    job.connection.interrupt()
+                    attempt.connection.interrupt()
             _change.wait(_SECONDS_BETWEEN_TRIES)
 
 
-def _jobs_of(plan: Plan) -> list[Job]:
-    return [job for job in _running if job.plan.folder == plan.folder]
+def _attempts_of(setup: Setup) -> list[Attempt]:
+    return [attempt for attempt in _running if attempt.setup.folder == setup.folder]
 
 
-def _attempt(
-    plan: Plan,
+def _run_task(
+    setup: Setup,
     version: str,
     tasks: int,
     task: Callable[..., T],
     arguments: Sequence[Any],
-    worker: Capacity,
+    worker: Resources,
 ) -> T | InputError | StorageError:
     """Run one of a stage's `tasks`. A foreseen failure is returned, as a retry would not help."""
     try:
@@ -130,33 +132,33 @@ def _attempt(
                 f"a worker has DuckDB {duckdb.__version__}, and the driver {version}. They may "
                 "hash ids differently: install the same version on both"
             )
-        if isinstance(plan.folder, Path) and not plan.folder.exists():
+        if isinstance(setup.folder, Path) and not setup.folder.exists():
             raise InputError(
-                f"a worker cannot see {plan.folder.parent}: ingest into a folder that all workers "
+                f"a worker cannot see {setup.folder.parent}: ingest into a folder that all workers "
                 "share, or into an object store"
             )
-        with _job(plan, worker.share(tasks), worker) as job:
-            return task(job, *arguments)
+        with _new_attempt(setup, worker.share(tasks), worker) as attempt:
+            return task(attempt, *arguments)
     except (InputError, StorageError) as error:
         return error
 
 
 @contextmanager
-def _job(plan: Plan, share: Capacity, worker: Capacity) -> Generator[Job]:
-    """Wait until the worker has memory for another task. It may have more threads than that."""
-    parent = plan.folder if isinstance(plan.folder, Path) else Path(tempfile.gettempdir())
+def _new_attempt(setup: Setup, share: Resources, worker: Resources) -> Generator[Attempt]:
+    """Wait until the worker has memory for another task: it may have threads for more tasks."""
+    parent = setup.folder if isinstance(setup.folder, Path) else Path(tempfile.gettempdir())
     with (
         writing(parent),
         tempfile.TemporaryDirectory(prefix="cachesweep-task-", dir=parent) as scratch,
         connect(share.memory, Path(scratch, "spill"), share.threads) as connection,
     ):
-        job = Job(plan, connection, share, worker, Path(scratch))
+        attempt = Attempt(setup, connection, share, worker, Path(scratch))
         with _change:
-            _change.wait_for(lambda: len(_jobs_of(plan)) < worker.tasks_at_once)
-            _running.append(job)
+            _change.wait_for(lambda: len(_attempts_of(setup)) < worker.tasks_at_once)
+            _running.append(attempt)
         try:
-            yield job
+            yield attempt
         finally:
             with _change:
-                _running.remove(job)
+                _running.remove(attempt)
                 _change.notify_all()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from .._files import literal, one_row
 from .._rows import Rows
-from .job import Job
+from .attempt import Attempt
 
 _SCHEME = "^https?://"
 
@@ -28,17 +28,17 @@ class UrlForms(NamedTuple):
     last_host: str | None
 
 
-def count_url_forms(job: Job, sources: Sequence[Rows], rows: str) -> UrlForms | None:
+def count_url_forms(attempt: Attempt, sources: Sequence[Rows], rows: str) -> UrlForms | None:
     """Return None if no table may mix the forms."""
     mixing = [number for number, source in enumerate(sources) if _may_mix(source)]
-    if not mixing or job.plan.options.object_columns:
+    if not mixing or attempt.setup.options.object_columns:
         return None
     hosts = (
         f"SELECT object, nullif(regexp_extract(object, '{_SCHEME}([^/?]*)', 1), '') AS host "
         f"FROM {rows} WHERE reason = 0 AND list_contains({mixing}, source)"
     )
     counts = "count(*), count(host), count(*) FILTER (prefix(object, '/')), min(host), max(host)"
-    return UrlForms(*one_row(job.connection, f"SELECT {counts} FROM ({hosts})"))
+    return UrlForms(*one_row(attempt.connection, f"SELECT {counts} FROM ({hosts})"))
 
 
 def common_site(counts: Sequence[UrlForms]) -> tuple[str | None, str | None]:

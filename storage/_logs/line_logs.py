@@ -44,7 +44,9 @@ class LineLog:
 
     def table(self, options: TableOptions, lines: Table) -> Table:
         """Split a table of whole lines into fields."""
-        names = [name for name, _ in self.seen.most_common()] or [*self.patterns][:1]
+        names = [name for name, _ in self.seen.most_common()]
+        if not names:
+            names = [next(iter(self.patterns))]
         usual = self.patterns[names[0]]
         fields = _fields_of(self.patterns)
         given = options.field_columns

@@ -104,9 +104,10 @@ RELEASE_0_1 = Pattern(
 
 @cache
 def pattern_of(format_string: str, given: tuple[tuple[Field, str], ...] = ()) -> Pattern:
-    """`given` pairs fields with the variables that the user has named for them."""
+    """Compile a format string. `given` pairs fields with the variables that the user has named."""
     tokens = list(_with_request_in_parts(split_format(format_string)))
     names = [squashed(token.name) if isinstance(token, Placeholder) else "" for token in tokens]
+    # The field that a token holds, by the token's position.
     fields: dict[int, Field] = {}
     for field, variable in given:
         if squashed(variable) in filter(None, names) and field in NAMES:
@@ -143,6 +144,7 @@ def pattern_of(format_string: str, given: tuple[tuple[Field, str], ...] = ()) ->
 
 
 def _with_request_in_parts(tokens: Sequence[Token]) -> Iterator[Token]:
+    """Replace `$request`, as in `GET /a HTTP/1.1`, by its method, its target and its version."""
     for token in tokens:
         if token == Placeholder("request"):
             yield from (Placeholder("method"), " ", token, Placeholder("version_of_request"))
@@ -156,6 +158,7 @@ def _end(following: Sequence[Token]) -> str:
 
 
 def _piece(token: Token, field: Field | None, following: Sequence[Token]) -> _Piece:
+    """Return the expressions for one token, given the tokens that follow it."""
     if isinstance(token, str):
         return _same(" +".join(map(re.escape, re.split(" +", token))))
     if token.name == "request":
@@ -177,7 +180,7 @@ def _piece(token: Token, field: Field | None, following: Sequence[Token]) -> _Pi
     elif end != " ":
         quick = thorough = f"[^{ends}]*"
     else:
-        more_words = " +[^ ]+" * token.spaces
+        more_words = "".join(" +[^ ]+" for _ in range(token.spaces))
         # nginx joins the values for several upstream servers with `, ` and ` : `. The quick
         # expression never starts a word with a colon, and so leaves ` : ` to the thorough one.
         quick = f"[^{ends},:](?:[^{ends},]|, )*{more_words}"

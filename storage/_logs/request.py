@@ -1,4 +1,8 @@
-"""What the fields of a request say, in SQL: its object, and whether a cache could serve it."""
+"""Tell from the fields of a request, in SQL, what its object is and whether a cache could serve it.
+
+Each server spells a request in its own way, and logs other fields. Here every spelling of a URL
+becomes one id, and each rule for leaving a request out uses whichever fields the log has.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -68,13 +72,14 @@ class Request:
 
     def left_out(self, sent: str | None) -> dict[str, str]:
         """Return a condition for each reason of `LEFT_OUT` that this log can show."""
+        has_status = "status" in self.fields
         conditions = [
             marked_sql(HOPS, self.fields),
             # Memcached's `gets` is a `get` that also returns a version.
             f"upper({self._method}) NOT IN ('GET', 'GETS', '')",
             f"prefix({self._status}, '304')",
-            "status" in self.fields and f"NOT prefix(coalesce({self._status}, ''), '2')",
-            sent and f"coalesce({sent}, 0) <= 0",
+            f"NOT prefix(coalesce({self._status}, ''), '2')" if has_status else "",
+            f"coalesce({sent}, 0) <= 0" if sent else "",
             "" if self.counts_uncached else marked_sql(UNCACHED, self.fields),
         ]
         return {why: sql for why, sql in zip(LEFT_OUT, conditions, strict=True) if sql}
@@ -85,7 +90,7 @@ class Request:
 
     @property
     def is_range(self) -> str:
-        """A server may answer a range with the whole object, so a status has the last word."""
+        """Whether the response is a range. The status decides: a server may send all instead."""
         if "status" in self.fields:
             return f"coalesce(prefix({self._status}, '206'), false)"
         return f"coalesce({has_range_sql(self.fields) or 'false'}, false)"

@@ -32,6 +32,7 @@ def find_time(fields: Mapping[Field, Column]) -> Column | None:
         return time or date
     if not is_clock(time):
         return date if is_clock(date) else time
+    # A time that does not start with the hour has its own date.
     if time.plain_name != "time" or any(len(cell.partition(":")[0]) > 2 for cell in time.sample):
         return time
     sample = tuple(map(" ".join, zip(date.sample, time.sample, strict=True)))

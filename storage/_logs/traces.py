@@ -28,7 +28,7 @@ class KnownTrace(NamedTuple):
     time_unit: TimeUnit | None = None
 
 
-class Layout(NamedTuple):
+class TraceColumns(NamedTuple):
     """The columns of a trace without a header."""
 
     trace: KnownTrace
@@ -60,8 +60,8 @@ _WITH_HEADER = (
     ),
 )
 #: The traces without a header, by their value of `--format`.
-LAYOUTS: dict[FileFormat, Layout] = {
-    "twitter": Layout(
+LAYOUTS: dict[FileFormat, TraceColumns] = {
+    "twitter": TraceColumns(
         KnownTrace(
             "Twitter's cache trace",
             {"time": "time", "target": "key", "object_size": "value_size", "method": "operation"},
@@ -78,7 +78,7 @@ LAYOUTS: dict[FileFormat, Layout] = {
             "ttl": "number",
         },
     ),
-    "lrb": Layout(
+    "lrb": TraceColumns(
         KnownTrace("LRB's trace", {"time": "time", "target": "id", "object_size": "size"}),
         "columns",
         {"time": "number", "id": "number", "size": "number"},
@@ -139,7 +139,7 @@ def _trace_with_header(table: Table) -> KnownTrace | None:
     return None
 
 
-def _layout_of(table: Table, options: TableOptions) -> Layout | None:
+def _layout_of(table: Table, options: TableOptions) -> TraceColumns | None:
     """Return the layout that `--format` names, or that the file's name and columns both fit."""
     if options.format is not None:
         return LAYOUTS.get(options.format)
@@ -149,7 +149,7 @@ def _layout_of(table: Table, options: TableOptions) -> Layout | None:
     return None
 
 
-def _with_names(table: Table, layout: Layout) -> Table:
+def _with_names(table: Table, layout: TraceColumns) -> Table:
     """Give the table's columns the layout's names."""
     names, further = [*layout.columns], len(table.columns) - len(layout.columns)
     if further < 0 or (further and not layout.is_open_ended):

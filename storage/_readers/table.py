@@ -1,4 +1,8 @@
-"""A user's table as DuckDB sees it, whichever format it came in."""
+"""A user's table as DuckDB sees it, whichever format it came in.
+
+Every reader returns the same thing: SQL for the rows, and for each column SQL for its cells and a
+sample of them. So the code that finds the columns' roles and checks the rows knows no format.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace

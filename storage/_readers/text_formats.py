@@ -71,6 +71,7 @@ def all_lines(given: GivenFile, options: TableOptions) -> Iterator[str]:
 
 
 def _quick_table(given: GivenFile, file: TextFile, dialect: Dialect, lines: Sequence[str]) -> Table:
+    """Return the table in which DuckDB scans the file itself. `lines` are the file's first."""
     above = dialect.header.line - 1 if dialect.header else dialect.first_line - 1
     quick = Table(
         name=given.name,
@@ -178,7 +179,8 @@ def _tidy_rows(
 
 
 def _wrong_width(found: int, dialect: Dialect) -> str:
-    problem = f"the row has {found} cell{'s' * (found != 1)} and the table {dialect.width}"
+    cells = "1 cell" if found == 1 else f"{found} cells"
+    problem = f"the row has {cells} and the table {dialect.width}"
     if dialect.delimiter == WHITE_SPACE or dialect.width == 1 or not dialect.header:
         return f"{problem}; if each line is one id, give --format lines"
     if found > dialect.width:

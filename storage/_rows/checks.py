@@ -1,4 +1,8 @@
-"""What makes a row bad, as SQL over the values that `Rows` has parsed."""
+"""Say what makes a row bad, as SQL over the values that `Rows` has parsed.
+
+Each check is declared once, with its message. The quick reading only asks whether any check fails.
+The careful reading finds the first row that fails, and gives the check's message with the line.
+"""
 
 from typing import NamedTuple
 
@@ -19,6 +23,7 @@ class Check(NamedTuple):
 
 
 def value_checks(roles: Roles, decimal: DecimalMark | None) -> list[Check]:
+    """Return the checks of a row's demand, sizes and sample interval."""
     checks = []
     if demand := roles.demand:
         missing = f"demand IS NULL AND coalesce({demand.text}, '') = ''"
@@ -45,6 +50,7 @@ def value_checks(roles: Roles, decimal: DecimalMark | None) -> list[Check]:
 
 
 def link_checks(roles: Roles, links: Links) -> list[Check]:
+    """Return the checks of a row's links. The column `parts` lists the names that the row gives."""
     checks = []
     for flag in roles.link_flags:
         fails = f"lower(trim({flag.text})) NOT IN {literals(YES + NO)}"

@@ -1,4 +1,8 @@
-"""Read numbers in SQL as people write them: `1234.5`, `1,234.5`, `1.234,5` or `1 234,5`."""
+"""Read numbers in SQL as people write them: `1234.5`, `1,234.5`, `1.234,5` or `1 234,5`.
+
+A single cell such as `1,234` is ambiguous. So the decimal mark is settled once for a table: it is
+the mark under which more of the table's cells are numbers.
+"""
 
 from collections.abc import Sequence
 
@@ -14,7 +18,7 @@ def number_sql(text: str, mark: DecimalMark | None) -> str:
 
     With no decimal `mark`, only what reads the same under both is a number.
     """
-    # The cast alone reads nearly every cell; patterns are slow, and see only those that it leaves.
+    # The cast reads nearly every cell. Patterns are slow, and see only the cells that it leaves.
     cast = f"try_cast({text} AS DOUBLE)"
     if mark == "point":
         return f"coalesce({cast}, {_written_out(text, mark)})"
@@ -37,6 +41,7 @@ def find_decimal_mark(
 
 
 def _written_out(text: str, mark: DecimalMark) -> str:
+    """Return SQL for the value of a number with separators between its thousands, or NULL."""
     decimal, thousands = _MARKS[mark]
     separator = f"[{thousands}{_SPACES}]"
     # Groups of three, or the Indian 12,34,567.

@@ -14,7 +14,7 @@ from ... import cluster as clusters
 from ... import storage
 from ...storage import InputError
 from ...storage._files import LEAST_MEMORY, Location
-from ...storage._ingest import Call, Capacity, Runner
+from ...storage._ingest import Call, Resources, Runner
 from .progress import Progress
 
 if TYPE_CHECKING:
@@ -28,9 +28,11 @@ T = TypeVar("T")
 
 #: Less text is read in a second, so it needs no display of progress, and no sweep's cluster.
 SMALL_INPUT_BYTES = 2**24
-#: What a worker process holds beside its queries, and the share of the rest that they may use.
-#: DuckDB does not count its buffers for reading and writing files.
-_WORKER_BYTES, _SHARE_FOR_QUERIES = 300 * 2**20, 0.5
+#: What a worker process holds beside its queries.
+_WORKER_BYTES = 300 * 2**20
+#: The share of a worker's other memory that queries may use. DuckDB does not count its buffers for
+#: reading and writing files.
+_SHARE_FOR_QUERIES = 0.5
 
 
 def ingest(
@@ -162,9 +164,9 @@ class PoolRunner(ShownRunner):
                 pool.require_path(folder.parent)  # A sweep's pool outlasts the folder itself.
         return self._has_cluster
 
-    def run(self, stage: str, calls: Sequence[Call[T]], capacity: Capacity) -> Iterator[T]:
+    def run(self, stage: str, calls: Sequence[Call[T]], resources: Resources) -> Iterator[T]:
         if not self._has_cluster:
-            yield from super().run(stage, calls, capacity)
+            yield from super().run(stage, calls, resources)
             return
         pool, submitted = self._pool(), 0
         results: dict[int, T] = {}
@@ -172,7 +174,7 @@ class PoolRunner(ShownRunner):
             while number not in results:
                 while submitted < len(calls) and pool.has_room:
                     tag = _Tag(stage, submitted)
-                    pool.submit(tag, _ingest_task, calls[submitted], capacity.memory)
+                    pool.submit(tag, _ingest_task, calls[submitted], resources.memory)
                     submitted += 1
                 results |= {tag.number: result for tag, result in pool.collect()}
             yield results.pop(number)
@@ -194,4 +196,4 @@ def _ingest_task(call: Call[T], memory: int) -> T:
     if limit := worker.memory_manager.memory_limit:
         fitting = int((limit - _WORKER_BYTES) * _SHARE_FOR_QUERIES)
         memory = max(min(memory, fitting), LEAST_MEMORY)
-    return call(Capacity(worker.state.nthreads, memory))
+    return call(Resources(worker.state.nthreads, memory))

@@ -126,11 +126,8 @@ def extended_spec(cube: Path, fields: Mapping[str, Any]) -> Spec:
     """Return the cube's specification, changed by the `fields` that are not None."""
     provenance = Provenance.read(cube)
     given = Spec(**{field: value for field, value in fields.items() if value is not None})
-    for field in given.model_fields_set & {
-        *(FIELD_OF[axis] for axis in AXES),
-        *SLICE_AXES,
-        "catalog",
-    }:
+    must_be_in_cube = {*(FIELD_OF[axis] for axis in AXES), *SLICE_AXES, "catalog"}
+    for field in given.model_fields_set & must_be_in_cube:
         if field == "availability" and field not in provenance.keys:
             raise InputError(
                 f"{cube} has no availability, as none of its links was given as "

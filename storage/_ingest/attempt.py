@@ -1,4 +1,8 @@
-"""What a task of an ingest works with, and how it hands files on to later tasks."""
+"""What a task of an ingest works with, and how it hands files on to later tasks.
+
+A task may be killed and run again, on any worker. So each attempt at a task has a database and a
+temporary folder of its own, and moves a file to the shared folder only when the file is whole.
+"""
 
 import uuid
 from collections.abc import Sequence
@@ -10,7 +14,7 @@ from .._files import THREAD_MEMORY, Connection, Location, Url, download, move_fi
 from .._readers import TableOptions
 
 
-class Capacity(NamedTuple):
+class Resources(NamedTuple):
     """The threads that one worker has, and the bytes that all its queries together may use."""
 
     threads: int
@@ -20,17 +24,18 @@ class Capacity(NamedTuple):
     def tasks_at_once(self) -> int:
         return max(1, min(self.threads, self.memory // THREAD_MEMORY))
 
-    def share(self, tasks: int) -> "Capacity":
-        """Return what each task gets in a stage of so many. Few tasks get the idle threads too."""
+    def share(self, tasks: int) -> "Resources":
+        """Return what each of a stage's `tasks` gets. A few tasks share out the idle threads."""
         at_once = min(self.tasks_at_once, tasks)
-        return Capacity(self.threads // at_once, self.memory // at_once)
+        return Resources(self.threads // at_once, self.memory // at_once)
 
 
 @dataclass(frozen=True)
-class Plan:
+class Setup:
     """What all tasks of one ingest share."""
 
     options: TableOptions
+    #: The links that the user has named. Any other link in a table is then an error.
     known_links: tuple[str, ...] | None
     keeps_trace: bool
     #: Where tasks leave files for each other. Every worker can reach it.
@@ -40,14 +45,15 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Job:
+class Attempt:
     """One attempt at a task."""
 
-    plan: Plan
+    setup: Setup
     connection: Connection
-    #: What the connection may use, and what the whole worker has.
-    share: Capacity
-    worker: Capacity
+    #: What the connection may use.
+    share: Resources
+    #: What the whole worker has.
+    worker: Resources
     #: A folder on this machine, which is removed when the task ends.
     scratch: Path
 
@@ -56,7 +62,8 @@ class Job:
         return self.scratch / uuid.uuid4().hex
 
     def new_folder(self) -> Path:
-        (folder := self.new_path()).mkdir()
+        folder = self.new_path()
+        folder.mkdir()
         return folder
 
     def fetch(self, files: Sequence[Location]) -> list[Path]:
@@ -70,7 +77,7 @@ class Job:
 
         Only the task's result says where that is. So what a killed attempt left is never read.
         """
-        kept = self.plan.folder / path.name
+        kept = self.setup.folder / path.name
         if isinstance(kept, Path):
             path.rename(kept)
         elif path.is_dir():
