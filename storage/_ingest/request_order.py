@@ -40,8 +40,8 @@ def write_requests(tasks: Tasks, input: Input, objects: Sequence[SortedRun]) -> 
         fields.append("time")
     unsorted = [file for file, _ in ranked if file]
     runs = sort_rows(tasks, "requests", unsorted, _TIME_ORDER, _COLUMNS)
-    writer = ChunkWriter(TRACE_CHUNK, {field: field for field in fields}, write_trace_chunk)
-    writer.write_all(tasks, "Writing the trace", runs)
+    columns: dict[TraceField, str] = {field: field for field in fields}
+    ChunkWriter(TRACE_CHUNK, columns, write_trace_chunk).write_all(tasks, "Writing the trace", runs)
     return tasks.one("Hashing the trace", _hash_trace, fields, tally.rows("counted"))
 
 

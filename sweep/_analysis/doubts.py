@@ -44,7 +44,7 @@ def replay_doubts(case: xr.Dataset, bills: Bills) -> Iterator[Note]:
     doubts = [("Too short", _too_few_requests(case)), ("Rates", _doubtful_rates(case))]
     if is_measured(case):
         doubts += [
-            ("Not filled", _unfilled_cache(bills)),
+            ("Not filled", unfilled_cache(bills)),
             ("Old trace", _unknown_ranges(case)),
             ("One cache", _ONE_CACHE),
         ]
@@ -91,14 +91,14 @@ def _doubtful_rates(case: xr.Dataset) -> str | None:
     return " ".join(doubts)
 
 
-def _unfilled_cache(bills: Bills) -> str | None:
+def unfilled_cache(bills: Bills) -> str | None:
     """Find a budget that could be the best one, but that the log is too short to put to use.
 
     The log bills an object's first request, though a cache that had run for longer might hold it.
     So it understates the saving of a cache whose misses are mostly first requests.
     """
     means, at = bills.means, bills.featured
-    if not bills.no_cache:
+    if not (bills.no_cache and bills.is_replayed and is_measured(means)):
         return None
     floor_share = means["replay_floor_share"].item()
     if np.isnan(floor_share) or floor_share <= _NEGLIGIBLE:

@@ -16,6 +16,7 @@ import xarray as xr
 
 from ... import solver
 from .bills import MOST_BUDGETS, Bills
+from .doubts import unfilled_cache
 from .findings import best_cell
 from .labels import CELL_AXES, Positions, is_measured, spread
 from .monthly import MONTHLY
@@ -101,6 +102,8 @@ class Choice(NamedTuple):
     policy: str
     #: Whether it costs less than no cache.
     pays: bool
+    #: A warning, if the log is too short to show that this budget is the right one.
+    doubt: str | None
 
     @classmethod
     def of(cls, bills: Bills) -> "Choice | None":
@@ -109,7 +112,7 @@ class Choice(NamedTuple):
             return None
         means = bills.means.isel(c_tot=bills.featured)
         cell = {axis: means[axis].item() for axis in CELL_AXES if axis in means.coords}
-        return cls(cell, bills.best_policy[bills.featured], bills.pays)
+        return cls(cell, bills.best_policy[bills.featured], bills.pays, unfilled_cache(bills))
 
 
 def recommended(cube: xr.Dataset, storage_price: float | str | None) -> Choice | None:

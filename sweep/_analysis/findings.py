@@ -74,13 +74,13 @@ def finding(summary: xr.Dataset) -> str:
 
 
 def cheapest_budget(
-    summary: xr.Dataset, prefix: str = "", detail: str = "", *, is_ample: bool = False
+    summary: xr.Dataset, prefix: str = "", detail: str = "", edge_advice: str = ""
 ) -> str:
     """Name the budget with the least total cost, or the range of such budgets over the other axes.
 
     `prefix` is the start of the costs' names, as in `Bills.prefix`. `detail` is a sentence to put
-    after the first. `is_ample` says that no larger cache could lower the bill, so that a wider grid
-    would be bad advice.
+    after the first. If the budget is on the grid's edge, `edge_advice` replaces the usual advice to
+    widen the grid.
     """
     cheapest, on_edge = summary[f"{prefix}cheapest_c_tot"], summary[f"{prefix}cheapest_on_edge"]
     if cheapest.isnull().all():
@@ -93,10 +93,8 @@ def cheapest_budget(
     sentences = [f"The cheapest budget of the grid is {budget}."]
     if detail:
         sentences.append(detail)
-    if is_ample and on_edge.any():
-        sentences.append(
-            "A larger cache saves no more traffic, so try budgets just below that one."
-        )
+    if edge_advice and on_edge.any():
+        sentences.append(edge_advice)
     else:
         sentences += _edge_warnings(cheapest, on_edge)
     return " ".join(sentences)

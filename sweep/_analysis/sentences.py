@@ -14,6 +14,7 @@ import numpy as np
 
 from .._engine import Provenance
 from .bills import TIE, Bills
+from .doubts import unfilled_cache
 from .findings import cheapest_budget
 from .labels import is_measured, listed
 from .monthly import has_tariffs
@@ -71,7 +72,19 @@ def verdict(bills: Bills) -> str:
             f"Traffic and storage then cost {bills.money(total)} {design}, "
             f"{saved:.1%} less than no cache."
         )
-    return cheapest_budget(bills.means, bills.prefix, detail, is_ample=bills.is_ample(at))
+    return cheapest_budget(bills.means, bills.prefix, detail, _edge_advice(bills, at))
+
+
+def _edge_advice(bills: Bills, at: int) -> str:
+    """Say what to try if no larger cache could lower this log's bill. Otherwise say nothing."""
+    if not bills.is_ample(at):
+        return ""
+    if unfilled_cache(bills):
+        return (
+            "A larger cache saves no more in this log, which is too short to fill it. Replay a "
+            "longer log before you try budgets just below that one."
+        )
+    return "A larger cache saves no more traffic, so try budgets just below that one."
 
 
 def outlook(bills: Bills) -> str:

@@ -162,6 +162,8 @@ def _explanation(
     yield _wrapped(
         f"{choice.policy} with {show_bytes(choice.cell['c_tot'])}: {caches or 'no cache'}."
     )
+    if choice.doubt:
+        yield f"\n{_wrapped(choice.doubt)}"
     for path, file in files.items():
         yield f"\n{path}\n{_wrapped(file.place, '  ')}"
     notes = [

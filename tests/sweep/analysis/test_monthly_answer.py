@@ -139,9 +139,23 @@ def test_a_log_that_is_too_short_to_fill_the_cache_is_marked(run):
         write_log(
             "site.log", [(40 * n, f"/{r}", 200, 10**6) for n, r in enumerate(ranks[:requests])]
         )
-        marks = warnings(run(f"{requests}", catalog="site.log", **fields), "2/month")
+        cube = run(f"{requests}", catalog="site.log", **fields)
+        marks = warnings(cube, "2/month")
         assert ("Not filled" in marks) == is_marked
         assert "hash $host$request_uri consistent" in marks["One cache"]
+        configured = sweep.config(cube, f"conf-{requests}", server="nginx", storage_price="2/month")
+        assert ("too short to fill" in str(configured)) == is_marked
+
+
+def test_a_short_log_gets_no_advice_to_buy_less(run):
+    write_log("site.log", [(3600 * n, f"/{n // 2}", 200, 10**6) for n in range(200)])
+    cube = run(catalog="site.log", links=["transit=1"], c_tot="0,1GB", policy="lru", seeds=1)
+    assert "Not filled" in warnings(cube, "0.01/month")
+    assert (
+        answer(cube, "0.01/month")
+        .findings[1]
+        .endswith("too short to fill it. Replay a longer log before you try budgets just below that one.")
+    )
 
 
 def test_a_map_of_hosts_on_a_log_without_hosts_is_marked(run):
