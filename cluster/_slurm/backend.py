@@ -55,7 +55,11 @@ def slurm_cluster(
             if _is_unfit(queue):
                 submit("worker-0", "--test-only")
         except slurm.CommandError as error:
-            raise SettingsError(f"SLURM rejects the job: {error}") from None
+            asked = " ".join(Resources(settings).arguments)
+            raise SettingsError(
+                f"SLURM rejects the job: {error}. It asks for {asked}. --threads and "
+                "--memory-limit set a job's size"
+            ) from None
         notify(f"Submitting {count} SLURM job(s) named {files.name}; the scheduler is {address}")
         yield client, jobs
 

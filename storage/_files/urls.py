@@ -6,7 +6,7 @@ store's library always does, so no secret travels with a task or gets into a res
 """
 
 from collections.abc import Generator, Iterable, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -76,11 +76,11 @@ class Url:
     def matches(self) -> dict["Url", int]:
         """Return the file of this name, or else the files that match it, with their bytes."""
         with self.client() as client:
-            try:
-                found = {self.text.partition("://")[2]: client.info(self.text)}
-            except FileNotFoundError:
-                found = client.glob(self.text, detail=True)
-        return self._files(found)
+            with suppress(FileNotFoundError):
+                return self._files({self.text.partition("://")[2]: client.info(self.text)})
+            with suppress(FileNotFoundError):  # Some patterns fail in a bucket that is not there.
+                return self._files(client.glob(self.text, detail=True))
+        return {}
 
     def contents(self) -> dict[str, "Url"]:
         """Return the files in this folder, at any depth, by their paths from the folder."""

@@ -139,6 +139,15 @@ def _notes(setup: Setup, tally: Tally, objects: int) -> Iterator[str]:
     if untimed := sum(count.rows - count.timed for count in clocks):
         remedy = "check --time-unit" if setup.options.time_unit else "write ISO 8601 or Unix times"
         yield f"requests whose times could not be read: {untimed:,}; {remedy}"
+    tables_of_counts = [source for source in sources if source.demand_column]
+    if tables_of_counts and any(source.is_log for source in sources):
+        yield (
+            f"the counts in {file_names(tables_of_counts)} are added to the logs' requests, so the "
+            "catalog has no time span; if that is not meant, leave the counts out"
+        )
+    without_times = [source for source in sources if not source.has_times]
+    if setup.keeps_trace and 0 < len(without_times) < len(sources):
+        yield f"the trace has no clock, as there are no times in {file_names(without_times)}"
     if tally.is_sampled:
         yield "the log is a sample: requests, bytes and demand are multiplied by its intervals"
     if tally.of(MARKED_UNCACHED):

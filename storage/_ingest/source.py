@@ -91,8 +91,8 @@ def require_fitting_sources(setup: Setup, sources: Sequence[Source]) -> None:
         if setup.keeps_trace and source.demand_column:
             raise InputError(
                 f"{source.name} is a table of counts ({source.demand_column} is its demand), and "
-                "a replay needs the requests one by one: give the log that it was counted from, "
-                "or --requests if each row is one request"
+                "a replay needs the requests one by one: leave it out, give the log that it was "
+                "counted from, or give --requests if each row is one request"
             )
 
 

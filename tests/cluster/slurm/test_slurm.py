@@ -33,7 +33,7 @@ def test_without_sbatch_nothing_starts(workdir, notices, monkeypatch):
     ("settings", "message"),
     [
         ({"partition": "nowhere"}, "invalid partition specified: nowhere"),
-        ({"threads": 999}, "SLURM rejects the job"),
+        ({"threads": 999}, "SLURM rejects the job.*It asks for .*--cpus-per-task.999"),
         ({"directives": ["--no-such-option"]}, "unrecognized option"),
         ({"shared_folder": "/dev/null/x"}, "cannot create /dev/null/x"),
     ],

@@ -71,3 +71,10 @@ def test_counts_and_too_many_objects_are_refused(monkeypatch):
     monkeypatch.setattr("cachesweep.storage._ingest.ranking.REPLAY_OBJECTS", Limit(1, ""))
     with pytest.raises(storage.InputError, match="2 objects are above the limit of 1"):
         traced({"url": ["a", "b", "a"]})
+
+
+def test_the_report_names_a_stray_table_among_logs(tmp_path):
+    files = [save(tmp_path / "log", lines([common()])), save(tmp_path / "t.csv", "url,n\n/b,5\n")]
+    assert "t.csv are added to the logs' requests" in str(ingest_source(files).report)
+    report = ingest_source(files, trace=True, requests=True).report
+    assert f"the trace has no clock, as there are no times in {files[1]}" in str(report)

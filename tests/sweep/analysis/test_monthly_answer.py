@@ -154,7 +154,9 @@ def test_a_short_log_gets_no_advice_to_buy_less(run):
     assert (
         answer(cube, "0.01/month")
         .findings[1]
-        .endswith("too short to fill it. Replay a longer log before you try budgets just below that one.")
+        .endswith(
+            "too short to fill it. Replay a longer log before you try budgets just below that one."
+        )
     )
 
 

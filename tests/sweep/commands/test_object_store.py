@@ -121,6 +121,9 @@ def test_a_secret_reaches_no_cube_report_or_job_script(cli, use, workdir):
     ("source", "out", "message"),
     [
         ("s3://absent/*.gz", "c", "there is no bucket s3://absent"),
+        ("s3://absent/**/*.gz", "c", "there is no bucket s3://absent"),
+        ("s3://absent/*/2025/*.gz", "c", "there is no bucket s3://absent"),
+        (f"{S3}/absent/**/*.gz", "c", f"there is no file {S3}/absent/**/*.gz"),
         (LOG, "s3://absent/c", "there is no bucket s3://absent"),
         (f"{S3}/absent/*.gz", "c", f"there is no file {S3}/absent/*.gz"),
         (f"{S3}/logs/2", "c", f"{S3}/logs/2 is a folder: name its files"),
