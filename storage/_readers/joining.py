@@ -26,6 +26,7 @@ _CELL = re.compile(rb'"(?:[^"\\]|\\.)*"|\[[^\]]*\]|[^ \t,;|]+')
 _JSON_KEY = re.compile(rb'"([^"\\]*)"\s*:')
 _FIELDS = re.compile(rb"^#Fields:.*", re.MULTILINE)
 _NUMBER = re.compile(rb"(\d+)(?:[.]\d+)?")
+_WORD = re.compile(rb"[A-Za-z_\x80-\xff]+")
 _NAMES = frozenset().union(*USUAL_NAMES.values())
 
 
@@ -106,6 +107,8 @@ def _shape(content: bytes, options: TableOptions) -> tuple[bytes, Hashable | Non
         return b"", None
     if options.header or (options.header is None and _are_names(cells)):
         return first + b"\n", ()
+    if len(cells) == 1 and options.header is None and _may_head_column(content):
+        return b"", None
     if len(cells) > _MOST_COLUMNS:
         return b"", _CELL.sub(lambda cell: cell[0][:1] if cell[0][:1] in b'"[' else b"w", first)
     return b"", _CELL.sub(_kind, first)
@@ -116,6 +119,18 @@ def _are_names(cells: Iterable[bytes]) -> bool:
     if any(name[:1].isdigit() or "/" in name for name in names):
         return False
     return len(names) > 1 or plain_name(names[0]) in _NAMES
+
+
+def _may_head_column(content: bytes) -> bool:
+    """Tell whether a list's first line is unlike its second, and so may be an unknown header.
+
+    In a join, that line would recur or stand among other files' ids, and pass for an id.
+    """
+    first, second, *_ = (line.strip(b'" ') for line in content.split(b"\n", 2))
+    if first.isdigit() or not second:
+        return False
+    is_word_over_other = _WORD.fullmatch(first) and not _WORD.fullmatch(second)
+    return bool(is_word_over_other or second.isdigit() or _are_names([second]))
 
 
 def _kind(cell: re.Match[bytes]) -> bytes:

@@ -64,6 +64,8 @@ DIFFERING = {
     "a bad row": ["url,n\na,1\n", "url,n\nb,2\nc,-3\n"],
     "a decimal comma": ["url;n\na;1.5\nb;2.5\n", "url;n\nc;1,5\nd;1,234\n"],
     "a line break in an id": ["id,\na,\n", 'id,\n"b\nc",\nf,\n', "id\nd\n", "id,\ne,"],
+    "an unknown header": ["visitors\n1\n2\n", "visitors\n2\n3\n"],
+    "an unknown header among ids": ["a1\nb2\n", "visited\nc3\nd4\n"],
     "other fields": [W3C + "2025-03-01 10:00:00 /a 200 5\n", W3C + "#Fields: cs-uri-stem\n/b\n"],
 }
 
