@@ -32,8 +32,7 @@ WITH logged AS (
         SELECT origin_address, {origin} AS text FROM (SELECT DISTINCT origin_address FROM {rows})
     )
 )
-SELECT origin_address, rule, links FROM logged ASOF JOIN {ranges}
-    ON address >= (high::UHUGEINT << 64::UHUGEINT) + low::UHUGEINT
+SELECT origin_address, rule, links FROM logged ASOF JOIN {ranges} ON address::UUID >= start
 """
 
 # A path is looked up once for each length among the paths of its host and its domains.
@@ -112,9 +111,11 @@ class LinkMap:
             connection.execute(ADDRESS_MACROS)
             connection.execute(_ORIGINS.format(origin=origin, rows=rows, ranges=ranges))
             origins = "origins"
-        sums = parquet_sql([sum_by_object(attempt, rows, given, origins)])
-        matched = attempt.new_path()
-        write_parquet(connection, self._with_best_rules(attempt, sums), matched)
+        matched = sum_by_object(attempt, rows, given, origins)
+        if self.has_names or self.other:
+            query = self._with_best_rules(attempt, parquet_sql([matched]))
+            matched = attempt.new_path()
+            write_parquet(connection, query, matched)
         objects = parquet_sql([matched])
         used = f"SELECT rule, sum({_TRAFFIC}) AS traffic, bit_or(links) AS links FROM {objects}"
         used += " GROUP BY rule"

@@ -56,7 +56,7 @@ SELECT (row_number() OVER (ORDER BY text))::INTEGER AS rule, * FROM merged
 # so that a task finds an address's rule by one search. A range starts where a prefix does, which is
 # then the longest there. Or it starts after a prefix's end, and that address is looked up once for
 # each length that the prefixes have. An address that no prefix holds goes the way of all else.
-# Parquet has no numbers of 128 bits, so a start is stored in two halves.
+# Parquet has no numbers of 128 bits, so a start is stored as a UUID, which sorts alike.
 _RANGES = f"""
 WITH prefixes AS (
     SELECT bits, network, rule, links FROM all_rules WHERE bits IS NOT NULL
@@ -75,10 +75,10 @@ WITH prefixes AS (
         FROM all_rules WHERE text = '*'
     ) ON true
 )
-SELECT (start >> 64::UHUGEINT)::UBIGINT AS high, (start & {2**64 - 1}::UHUGEINT)::UBIGINT AS low,
+SELECT start::UUID AS start,
     arg_max_null(rule, bits * {2**32} - coalesce(rule, 0)) AS rule,
     arg_max_null(links, bits * {2**32} - coalesce(rule, 0)) AS links
-FROM candidates WHERE start IS NOT NULL GROUP BY start ORDER BY start
+FROM candidates WHERE start IS NOT NULL GROUP BY 1 ORDER BY 1
 """
 
 
