@@ -14,10 +14,8 @@ from .._files import Connection, InputError, literal, literals
 from .._readers import Column, Field, Table, TableOptions
 from .formats import HAPROXY, OTHER_FORMATS
 from .names import NAMES, squashed
-from .patterns import Pattern
+from .patterns import REST, Pattern
 
-#: DuckDB's library for regular expressions, RE2, is quickest with at most so many groups.
-_MOST_GROUPS = 4
 #: If this share of the first lines are GETs, other methods are left to the thorough expressions.
 _SHARE_OF_GETS = 0.9
 #: For each field, a name by which its column is known again.
@@ -80,29 +78,26 @@ class LineLog:
 
     def _with_fields(self, lines: str, usual: Pattern) -> str:
         """Return SQL that adds a column `field_NAME` for each field to the `lines`."""
-        quick_values: dict[Field, str] = {}
+        quick_values: dict[str, str] = {}
         methods = self.samples.get("method", ())
         if "method" in usual.fields and methods.count("GET") > _SHARE_OF_GETS * len(methods):
             # The common log format is then left with four fields, which one expression captures.
             usual, quick_values["method"] = usual.only_for("GET"), "'GET'"
-        # Each expression captures a portion of the fields. The first has the last fields, so it
-        # is matched against the whole line, and vouches for the other expressions.
-        ends = range(len(usual.fields), 0, -_MOST_GROUPS)
-        portions = [usual.fields[max(end - _MOST_GROUPS, 0) : end] for end in ends]
-        matches = []
-        for number, portion in enumerate(portions):
-            expression = literal(usual.quick(portion))
-            matches.append(
-                f"regexp_extract(c0, {expression}, {literals(portion)}) AS quick{number}"
-            )
-            quick_values |= {field: f"quick{number}.{field}" for field in portion}
-        is_usual = " OR ".join(f"quick0.{field} <> ''" for field in portions[0])
+        steps, text = list(usual.quick_steps()), "c0"
+        for number, (expression, groups) in enumerate(steps):
+            match = f"regexp_extract({text}, {literal(expression)}, {literals(groups)})"
+            lines = f"(SELECT *, {match} AS quick{number} FROM {lines})"
+            quick_values |= {group: f"quick{number}.{group}" for group in groups}
+            text = f"quick{number}.{REST}"
+        # A line that does not match leaves all groups empty.
+        _, groups_of_line = steps[0]
+        is_usual = " OR ".join(f"quick0.{group} <> ''" for group in groups_of_line)
         values = ", ".join(
             f"if(is_usual, {quick_values.get(field, 'NULL')}, other.{field}) AS field_{field}"
             for field in _fields_of(self.patterns)
         )
         other = f"if(is_usual, NULL, {_first_match(self.patterns)}) AS other"
-        for columns in (", ".join(matches), f"{is_usual} AS is_usual", other, values):
+        for columns in (f"{is_usual} AS is_usual", other, values):
             lines = f"(SELECT *, {columns} FROM {lines})"
         return lines
 

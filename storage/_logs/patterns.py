@@ -15,6 +15,11 @@ from .._readers import Field
 from .format_strings import Placeholder, Token, split_format
 from .names import NAMES, NGINX_NAMES, squashed
 
+#: DuckDB's library for regular expressions, RE2, is quickest with at most this many groups.
+_MOST_GROUPS = 4
+#: The name of a group that holds several fields.
+REST = "rest"
+
 _NUMBER = r"\+?\d{1,15}|-"
 #: What a value looks like, by its variable or else by its field.
 _SHAPES = {
@@ -68,7 +73,7 @@ class Pattern:
 
     @property
     def fields(self) -> list[Field]:
-        return [piece.field for piece in self.pieces if piece.field]
+        return _fields_in(self.pieces)
 
     @property
     def thorough(self) -> str:
@@ -80,13 +85,38 @@ class Pattern:
         pieces = [_same(method) if piece.field == "method" else piece for piece in self.pieces]
         return replace(self, pieces=pieces)
 
-    def quick(self, fields: Collection[Field]) -> str:
-        """Capture only `fields`. Unless the last field is among them, stop after them."""
-        groups = [f"({'' if p.field in fields else '?:'}{p.quick})" for p in self.pieces]
-        if self.fields[-1] in fields:
-            return f"^{''.join(groups)}(?: [^:]|$)"
-        last = max(i for i, piece in enumerate(self.pieces) if piece.field in fields)
-        return f"^{''.join(groups[: last + 2])}"
+    def quick_steps(self) -> Iterator[tuple[str, list[str]]]:
+        """Yield quick expressions that together capture all fields, each with its groups' names.
+
+        The first expression is for the line. If there are more fields than `_MOST_GROUPS`, it
+        captures some neighbours as one group, `REST`, which the next expression splits.
+        """
+        pieces, end = list(self.pieces), "(?: [^:]|$)"
+        while (inner := _neighbours_to_merge(pieces)) is not None:
+            merged = "".join(f"(?:{piece.quick})" for piece in pieces[inner])
+            before, after = pieces[: inner.start], pieces[inner.stop :]
+            expression = f"^{_quick(before)}({merged}){_quick(after)}{end}"
+            yield expression, [*_fields_in(before), REST, *_fields_in(after)]
+            pieces, end = pieces[inner], "$"
+        yield f"^{_quick(pieces)}{end}", [*_fields_in(pieces)]
+
+
+def _fields_in(pieces: Sequence[_Piece]) -> list[Field]:
+    return [piece.field for piece in pieces if piece.field]
+
+
+def _quick(pieces: Sequence[_Piece]) -> str:
+    return "".join(f"({piece.quick})" if piece.field else f"(?:{piece.quick})" for piece in pieces)
+
+
+def _neighbours_to_merge(pieces: Sequence[_Piece]) -> slice | None:
+    """Return the fewest pieces that leave `_MOST_GROUPS` groups if they are captured as one."""
+    places = [place for place, piece in enumerate(pieces) if piece.field]
+    excess = len(places) - _MOST_GROUPS
+    if excess <= 0:
+        return None
+    choices = [slice(first, last + 1) for first, last in zip(places, places[excess:], strict=False)]
+    return min(choices, key=lambda choice: choice.stop - choice.start)
 
 
 #: Exactly the lines that release 0.1 took for requests, so that its catalogs can be made again.
